@@ -1,0 +1,1 @@
+"""One sub-package per model: the stages that the workflow and the Python API both call."""

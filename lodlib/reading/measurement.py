@@ -1,0 +1,67 @@
+"""A measurement is an interval: one lower and one upper bound per row."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+BOUNDS = ("lower", "upper", "limit", "upper_limit")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One column with detection limits, in its own units. Every array has one entry per row.
+
+    detected: lower == upper.  below a limit: lower is -inf.  above a limit: upper is +inf.
+    between two limits: both finite and lower < upper.  missing: both NaN.
+    """
+
+    name: str
+    label: str
+    scale: str  # "log" or "linear"
+    lower: np.ndarray
+    upper: np.ndarray
+    limit: np.ndarray  # the row's lower limit whatever its state; NaN where unknown
+    upper_limit: np.ndarray
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def missing(self) -> np.ndarray:
+        return np.isnan(self.lower)
+
+    @property
+    def detected(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @property
+    def below(self) -> np.ndarray:
+        return self.lower == -np.inf
+
+    @property
+    def above(self) -> np.ndarray:
+        return self.upper == np.inf
+
+    @property
+    def between(self) -> np.ndarray:
+        return np.isfinite(self.lower) & np.isfinite(self.upper) & (self.lower < self.upper)
+
+    @property
+    def censored(self) -> np.ndarray:
+        return self.lower < self.upper
+
+    def bounds_on_scale(self) -> tuple[np.ndarray, np.ndarray]:
+        """Lower and upper bounds on the modelling scale."""
+        if self.scale == "linear":
+            return self.lower, self.upper
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(self.lower, 0.0)), np.log(self.upper)
+
+    def substituted(self, fraction: float) -> np.ndarray:
+        """One number per row: `fraction` of a lower limit, an upper limit itself, an interval's midpoint."""
+        with np.errstate(invalid="ignore"):
+            middle = np.where(self.detected, self.lower, (self.lower + self.upper) / 2)
+        return np.select([self.below, self.above], [fraction * self.upper, self.lower], middle)
+
+    def take(self, rows: np.ndarray) -> "Measurement":
+        taken: dict[str, Any] = {bound: getattr(self, bound)[rows] for bound in BOUNDS}
+        return replace(self, **taken)

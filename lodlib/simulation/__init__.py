@@ -1,0 +1,1 @@
+"""Simulated data: the example studies and the validation designs."""

@@ -1,0 +1,3 @@
+validation:
+  description: Simulation studies for the `validate` target.
+  type: object
