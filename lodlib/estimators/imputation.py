@@ -1,0 +1,42 @@
+"""Impute censored and missing values from a Tobit model."""
+
+import numpy as np
+
+from lodlib.estimators.tobit import TobitFit, fit_tobit
+from lodlib.estimators.truncated import draw_truncated_normal
+
+
+def draw_imputations(
+    x: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    proper: bool = True,
+    fit: TobitFit | None = None,
+) -> np.ndarray:
+    """Return `count` completed outcomes, one per row of the result.
+
+    A censored value is drawn between its own bounds, and a missing one (NaN bounds) from the whole normal.
+    Proper imputations each have their own parameters; the others share the estimates.
+    """
+    fit = fit or fit_tobit(x, lower, upper)
+    if proper:
+        coefficients, sigma = draw_parameters(fit, count, rng)
+    else:
+        coefficients, sigma = np.tile(fit.coefficients, (count, 1)), np.full((count, 1), fit.sigma)
+    unknown = lower != upper
+    completed = np.tile(lower, (count, 1))
+    means = coefficients @ x[unknown].T
+    completed[:, unknown] = draw_truncated_normal(means, sigma, lower[unknown], upper[unknown], rng)
+    return completed
+
+
+def draw_parameters(fit: TobitFit, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients (count by k) and sigma (count by 1) from the normal approximation to their posterior."""
+    errors = np.sqrt(np.diag(fit.covariance))
+    strengths, directions = np.linalg.eigh(fit.covariance / np.outer(errors, errors))
+    root = (directions * np.sqrt(strengths.clip(0))) @ directions.T
+    deviations = rng.standard_normal((count, len(errors))) @ root * errors
+    return fit.coefficients + deviations[:, :-1], fit.sigma * np.exp(deviations[:, -1:])
