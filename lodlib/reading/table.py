@@ -44,7 +44,7 @@ def read_table(data: Any, measurements: Any) -> Table:
         other = _read(path)
         if frame.duplicated(keys).any() or other.duplicated(keys).any():
             raise InputError(f"Duplicate {keys[0]} in {path} or {paths[0]}.")
-        joined = frame.merge(other, on=keys, suffixes=("", "_again"))
+        joined = frame.merge(other[[c for c in other if c in keys or c not in frame]], on=keys)
         flow.append({"step": f"Not in {path}", "left_out": len(frame) - len(joined), "rows": len(joined)})
         frame = joined
     sources = [{"path": p, "sha256": hashlib.sha256(Path(p).read_bytes()).hexdigest()} for p in paths]
