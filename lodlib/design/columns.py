@@ -1,0 +1,88 @@
+"""Tell numbers from categories, and never let numbers become categories unnoticed."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from lodlib.design.syntax import quoted
+from lodlib.errors import InputError, listing
+
+Locate = Callable[[int, str], str]  # from a row's position and a column to words for a message
+
+_NUMBER = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_WITH_SIGN_OR_UNIT = rf"(?:[A-Za-z]*\s*[<>≤≥]=?\s*\(?)?{_NUMBER}\)?(?:\s*%|\s+[UJ])?"
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind in "iufb" or (
+        column.dtype == object
+        and pd.api.types.infer_dtype(column) in ("boolean", "integer", "floating", "mixed-integer-float")
+    )
+
+
+def as_numbers(column: pd.Series, locate: Locate) -> np.ndarray:
+    """The column in floats. Text must spell numbers in every cell."""
+    if holds_numbers(column):
+        return column.astype("Float64").to_numpy(float, na_value=np.nan)
+    if column.dtype.kind in "mM":
+        raise InputError(
+            f"Column {column.name!r} holds dates or times. Give a number, such as days, instead."
+        )
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    stray = np.flatnonzero(np.isnan(numbers) & column.notna().to_numpy())
+    if len(stray):
+        name = str(column.name)
+        cells = [f"{column.iloc[row]!r} ({locate(row, name)})" for row in stray[:5]]
+        rest = f" and {len(stray) - 5:,} more" if len(stray) > 5 else ""
+        raise InputError(
+            f"Column {name!r} is used as a number, but holds text: {'; '.join(cells)}{rest}. "
+            "Correct these cells, or empty those that are missing. If the column has detection limits, "
+            f"declare it under `measurements`; if it holds categories, write C({quoted(name)})."
+        )
+    return numbers
+
+
+def meant_as_numbers(column: pd.Series) -> bool:
+    """Whether a column that stands alone as a term is a quantity: numbers, or text that mostly is."""
+    if holds_numbers(column) or column.dtype.kind in "mM":
+        return True
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    counts = column.value_counts()
+    cells = counts.index.astype(str).str.strip()
+    # Bands such as "<40", "40-60" and ">60" are categories: they include no plain number.
+    if not cells.str.fullmatch(_NUMBER + "%?").any():
+        return False
+    numeric = np.asarray(cells.str.fullmatch(_WITH_SIGN_OR_UNIT))
+    return bool(numeric.mean() >= 0.5 or counts[numeric].sum() >= counts.sum() / 2)
+
+
+def level_name(level: object) -> str:
+    """A category as it is printed. The code 2 is "2" whether the file stores it as an integer or not."""
+    if isinstance(level, float | np.floating) and float(level).is_integer() and abs(level) < 1e16:
+        return str(int(level))
+    return str(level)
+
+
+def levels_of(column: pd.Series) -> list[str]:
+    """The categories that occur, in a Categorical's own order, or else sorted."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return [level_name(level) for level in column.cat.remove_unused_categories().cat.categories]
+    names = sorted({level_name(level) for level in column.dropna().unique()})
+    try:
+        return sorted(names, key=float)
+    except ValueError:
+        return names
+
+
+def level_codes(column: pd.Series, levels: list[str], name: str) -> np.ndarray:
+    """Each row's position in `levels`."""
+    codes, found = pd.factorize(column, use_na_sentinel=False)
+    position = {level: index for index, level in enumerate(levels)}
+    names = [level_name(level) for level in found]
+    if unknown := [level for level in names if level not in position]:
+        raise InputError(
+            f"{name} has no level {listing(map(repr, unknown))}. Its levels are: {listing(levels, 30)}."
+        )
+    return np.array([position[level] for level in names], dtype=int)[codes]
