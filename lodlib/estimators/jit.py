@@ -1,0 +1,73 @@
+"""Compile numba kernels once per installation, also when it is read-only and many jobs start together.
+
+numba's cache misses a change to a kernel in another file, so kernels call only kernels of their own file.
+"""
+
+import getpass
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+
+# Reordering sums lets loops be vectorised. Infinities and NaN keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
+    try:
+        compiled = numba.njit(function, cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if hasattr(compiled, "compile"):  # absent under NUMBA_DISABLE_JIT
+        compiled.compile = _one_process_at_a_time(compiled.compile)
+    return compiled
+
+
+@cache
+def cache_folder() -> Path:
+    """The first writable one of: NUMBA_CACHE_DIR, the installation, the user's cache, a temporary folder."""
+    candidates: list[Callable[[], Path]] = [
+        lambda: Path(os.environ["NUMBA_CACHE_DIR"]),
+        lambda: Path(__file__).parent / "__pycache__",
+        lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lodlib",
+        lambda: _private(Path(tempfile.gettempdir()) / f"lodlib-{getpass.getuser()}"),
+    ]
+    for candidate in candidates:
+        with suppress(KeyError, OSError, RuntimeError):
+            folder = candidate()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return Path(tempfile.mkdtemp(prefix="lodlib-"))
+
+
+def _private(folder: Path) -> Path:
+    # The cache holds machine code, so a folder that another user planted must not be used.
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
+        raise PermissionError(folder)
+    return folder
+
+
+@cache
+def _lock() -> FileLock:
+    return FileLock(cache_folder() / "compile.lock", timeout=300)
+
+
+def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def locked(signature: Any) -> Any:
+        with numba.core.compiler_lock.global_compiler_lock, ExitStack() as stack:
+            # Some cluster file systems have no locks; then each job compiles for itself.
+            with suppress(OSError, NotImplementedError):
+                stack.enter_context(_lock())
+            return compile_(signature)
+
+    return locked
