@@ -1,0 +1,215 @@
+"""The nonparametric maximum likelihood fit of G(P(Y <= y | x)) = alpha(y) - b'x (Tian et al., 2022)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.design.rank import dependent_columns
+from lodlib.errors import NotEstimableError, listing
+from lodlib.estimators.cpm_cells import Cells, marginal_distribution
+from lodlib.estimators.cpm_information import Information, information, spanning_rows
+from lodlib.estimators.cpm_separation import refuse_separation
+from lodlib.estimators.links import LINKS, CellTerms, Link
+
+MAX_ITERATIONS = 100
+MAX_SPANNING_INTERVALS = 500
+_SUSPECT_AFTER = 15  # iterations; a finite maximum is usually found in under ten
+
+
+@dataclass(frozen=True)
+class Point:
+    """The likelihood at one value of the parameters. Covariates are whitened and cuts include both ends."""
+
+    x: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    cuts: np.ndarray
+    slopes: np.ndarray
+    terms: CellTerms
+    log_likelihood: float
+
+    def cut_gradient(self, start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
+        return np.bincount(stop, self.terms.upper, count + 1) - np.bincount(
+            start, self.terms.lower, count + 1
+        )
+
+
+@dataclass(frozen=True)
+class CpmFit:
+    link: str
+    lower: np.ndarray  # bounds of the cells that have mass
+    upper: np.ndarray
+    intercepts: np.ndarray  # one over each cell but the last, for covariates at `centre`
+    coefficients: np.ndarray
+    centre: np.ndarray
+    log_likelihood: float
+    iterations: int
+    rows: np.ndarray  # the informative rows, in the order of `point`
+    whitening: np.ndarray  # coefficients = whitening @ point.slopes
+    point: Point
+    information: Information
+
+
+def fit_cpm(x: np.ndarray, names: Sequence[str], cells: Cells, link: str) -> CpmFit:
+    """`x` has no intercept column, and may have no column at all. `names` are for messages."""
+    if cells.count < 2:
+        raise NotEstimableError(
+            "no row's outcome is known to be higher than another's, so there is no order."
+        )
+    rows = np.flatnonzero(cells.informative)
+    x, start, stop = x[rows], cells.start[rows], cells.stop[rows]
+    if len(rows) < len(cells.start) and (lost := dependent_columns(np.column_stack([np.ones(len(x)), x]))):
+        raise NotEstimableError(
+            f"the only rows that bear on {listing(names[j - 1] for j in lost)} have a limit beyond all other "
+            "values, which says nothing of their rank. Remove the term, or leave those rows out."
+        )
+    if len(np.unique(start[spanning_rows(start, stop, cells.count)])) > MAX_SPANNING_INTERVALS:
+        raise NotEstimableError(
+            f"over {MAX_SPANNING_INTERVALS} different intervals each span several other values. "
+            "Use the method tobit, or round the intervals' ends outwards."
+        )
+    centre = x.mean(axis=0)
+    white, whitening = _whiten(x - centre)
+    search = _Search(white, start, stop, cells.count, LINKS[link])
+    settled = search.run(_SUSPECT_AFTER) and search.well_determined()
+    if not settled:
+        refuse_separation(x, list(names), start, stop)
+        if not search.run(MAX_ITERATIONS + 4 * int(search.loose.sum())) or not search.well_determined(1e-9):
+            raise NotEstimableError(
+                f"the fit did not converge in {search.iterations} iterations. Look for extreme covariate "
+                "values and for terms that nearly order the outcomes, or try the logit link."
+            )
+    point = search.point
+    return CpmFit(
+        link=link,
+        lower=cells.lower[search.kept],
+        upper=cells.upper[search.kept],
+        intercepts=point.cuts[1:-1],
+        coefficients=whitening @ point.slopes,
+        centre=centre,
+        log_likelihood=point.log_likelihood,
+        iterations=search.iterations,
+        rows=rows,
+        whitening=whitening,
+        point=point,
+        information=search.information,
+    )
+
+
+def _whiten(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Uncorrelated columns of variance 1, so that no tolerance depends on the covariates' units."""
+    whitening = np.diag(1 / np.abs(centred).max(axis=0))
+    white = whitening @ centred.T
+    for _ in range(2):  # the second pass repairs what nearly collinear columns lose in the first
+        sizes, axes = np.linalg.eigh(white @ white.T / len(centred))
+        turn = axes / np.sqrt(np.maximum(sizes, 1e-16))
+        white, whitening = turn.T @ white, whitening @ turn
+    return white.T, whitening
+
+
+class _Search:
+    """Newton's method under the constraint that the intercepts do not decrease.
+
+    A cell that holds some row by itself cannot lose its mass. The other, loose cells can: one is closed
+    when a step empties it, and opened again if the likelihood then rises with its mass.
+    """
+
+    information: Information
+
+    def __init__(self, x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, link: Link) -> None:
+        self.x, self.start, self.stop, self.link = x, start, stop, link
+        self.loose = np.bincount(start[stop - start == 1], minlength=count) == 0
+        self.kept = np.ones(count, dtype=bool)
+        self.iterations = 0
+        self.point = self._first_point(marginal_distribution(start, stop, count))
+
+    def run(self, most: int) -> bool:
+        """Iterate until converged (True), or stuck or at `most` iterations in all (False)."""
+        while self.iterations < most:
+            self.iterations += 1
+            point, count = self.point, len(self.point.cuts) - 1
+            try:
+                self.information = information(self.x, point.start, point.stop, count, point.terms)
+                for_cuts = point.cut_gradient(point.start, point.stop, count)[1:-1]
+                for_slopes = -point.terms.shift @ self.x
+                cut_step, slope_step = self.information.solve(for_cuts, for_slopes)
+            except np.linalg.LinAlgError:
+                return False
+            gain = for_cuts @ cut_step + for_slopes @ slope_step
+            if abs(gain) < 1e-12:
+                if not self._open_a_cell():
+                    return True
+            elif not self._advance(cut_step, slope_step, gain):
+                return False
+        return False
+
+    def well_determined(self, least: float = 0.1) -> bool:
+        """Under separation the likelihood goes flat, and that also looks like convergence."""
+        return bool(np.all(np.linalg.eigvalsh(self.information.schur) > least))
+
+    def _at(self, cuts: np.ndarray, slopes: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Point:
+        lower, upper, predictor = cuts[start], cuts[stop], self.x @ slopes
+        terms = self.link.cell(lower - predictor, upper - predictor, upper - lower)
+        return Point(self.x, start, stop, cuts, slopes, terms, float(terms.log_p.sum()))
+
+    def _first_point(self, share_under: np.ndarray) -> Point:
+        """Least squares on the rows' rank scores, unless outliers make that worse than no covariates."""
+        with np.errstate(divide="ignore"):
+            cuts = self.link.quantile(share_under)
+        scores = self.link.quantile((share_under[self.start] + share_under[self.stop]) / 2)
+        slopes = scores @ self.x / len(scores)
+        explained = min(slopes @ slopes / scores.var(), 0.99)
+        stretch = 1 / np.sqrt(1 - explained)
+        slopes *= stretch * self.link.sd / scores.std()
+        stretched = scores.mean() + stretch * (cuts - scores.mean())
+        guess = self._at(stretched, slopes, self.start, self.stop)
+        if guess.log_likelihood > np.log(share_under[self.stop] - share_under[self.start]).sum():
+            return guess
+        return self._at(cuts, 0 * slopes, self.start, self.stop)
+
+    def _advance(self, cut_step: np.ndarray, slope_step: np.ndarray, gain: float) -> bool:
+        point = self.point
+        widths, change = np.diff(point.cuts[1:-1]), np.diff(cut_step)
+        loose = np.flatnonzero(self.loose[self.kept][1:-1])
+        closing = loose[change[loose] < 0]
+        room = -widths[closing] / change[closing]
+        # A rare category has almost no curvature at first, and would be thrown far into a tail.
+        reach = max(10.0, np.abs(self.x @ point.slopes).max())
+        size = min(reach / max(reach, np.abs(self.x @ slope_step).max()), room.min(initial=1.0))
+        middle = len(cut_step) // 2
+        for _ in range(50):
+            # A narrow cell's likelihood is like log(w) - cw, whose exact update is w / (1 - step / w).
+            # That keeps every width positive, so one tight cell does not shorten the step for all.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                new = widths + size * change / (1 - np.minimum(size * change / widths, 0.0))
+            new[loose] = np.maximum(widths[loose] + size * change[loose], 0.0)
+            inner = np.concatenate([[0.0], np.cumsum(new)])
+            inner += point.cuts[1 + middle] + size * cut_step[middle] - inner[middle]
+            cuts = np.concatenate([[-np.inf], inner, [np.inf]])
+            trial = self._at(cuts, point.slopes + size * slope_step, point.start, point.stop)
+            rounding = 1e-13 * (abs(point.log_likelihood) + len(self.x))
+            if trial.log_likelihood >= point.log_likelihood + 1e-2 * size * gain - rounding:
+                self.point = trial
+                if len(closed := closing[room <= size]):
+                    self._toggle(np.flatnonzero(self.kept)[1 + closed])
+                return True
+            size /= 2
+        return False
+
+    def _open_a_cell(self) -> bool:
+        if self.kept.all():
+            return False
+        gradient = self.point.cut_gradient(self.start, self.stop, len(self.kept))
+        rise = np.where(self.kept, 0.0, -np.cumsum(gradient)[:-1])
+        if rise.max() < 1e-5 * np.sqrt(len(self.x)):
+            return False
+        self._toggle(rise.argmax())
+        return True
+
+    def _toggle(self, cells: np.ndarray | np.intp) -> None:
+        every_cut = self.point.cuts[np.concatenate([[0], np.cumsum(self.kept)])]
+        self.kept[cells] = ~self.kept[cells]
+        renumbered = np.concatenate([[0], np.cumsum(self.kept)])
+        cuts = every_cut[np.concatenate([[True], self.kept])]
+        self.point = self._at(cuts, self.point.slopes, renumbered[self.start], renumbered[self.stop])

@@ -1,0 +1,72 @@
+"""The ordered categories on which a cumulative probability model puts its mass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cell k runs from `lower[k]` to `upper[k]`, which are equal for a detected value.
+
+    Cut k lies just under cell k, and the last cut over the last cell; the inner cuts carry the intercepts.
+    A row's outcome lies between the cuts `start` and `stop`.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return len(self.lower)
+
+    @property
+    def informative(self) -> np.ndarray:
+        """Rows that rule out some cell. A limit beyond all other values rules out none."""
+        return self.stop - self.start < self.count
+
+
+def find_cells(lower: np.ndarray, upper: np.ndarray) -> Cells:
+    """Turnbull's innermost intervals of rows that are a value, "<upper", ">lower" or [lower, upper).
+
+    These are the anchor points of Tian et al., with one more wherever an upper limit lies under a lower
+    limit with no detected value between them, or an interval holds no detected value.
+    """
+    censored = lower < upper
+    values, rank = np.unique(np.concatenate([lower, upper[censored]]), return_inverse=True)
+    # Position 2r is the value of rank r, and 2r + 1 is everything between it and the next.
+    first = 2 * rank[: len(lower)]
+    last = first.copy()
+    last[censored] = 2 * rank[len(lower) :] - 1
+    first += np.isinf(lower) | np.isinf(upper)
+
+    is_event = np.zeros(4 * len(values), dtype=bool)
+    is_event[2 * first] = is_event[2 * last + 1] = True
+    events = np.flatnonzero(is_event)
+    closes = (events & 1).astype(bool)
+    innermost = np.flatnonzero(~closes[:-1] & closes[1:])
+    cell_first, cell_last = events[innermost] // 2, events[innermost + 1] // 2
+
+    cells_under = np.cumsum(np.bincount(cell_last + 1, minlength=2 * len(values) + 1))
+    return Cells(
+        values[cell_first // 2], values[(cell_last + 1) // 2], cells_under[first], cells_under[last + 1]
+    )
+
+
+def marginal_distribution(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
+    """Roughly, the share of rows under each cut: a few rounds of Turnbull's self-consistency."""
+    single = stop - start == 1
+    own = np.bincount(start[single], minlength=count)
+    spans, repeats = np.unique(start[~single] * (count + 1) + stop[~single], return_counts=True)
+    span_start, span_stop = np.divmod(spans, count + 1)
+    mass = np.maximum(own, 1.0)
+    under = np.zeros(count + 1)
+    for _ in range(8 if len(spans) else 0):
+        np.cumsum(mass, out=under[1:])
+        pull = repeats / (under[span_stop] - under[span_start])
+        edges = np.bincount(span_start, pull, count + 1) - np.bincount(span_stop, pull, count + 1)
+        mass = np.maximum(own + mass * np.cumsum(edges[:-1]), 0.1)
+    np.cumsum(mass, out=under[1:])
+    return under / under[-1]
