@@ -3,7 +3,8 @@
 import copy
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,21 +12,46 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 from jsonschema.exceptions import best_match
 
+from lodlib.config_file import LOADER
+from lodlib.design.syntax import mentions
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.paths import ROOT
 
 Settings = dict[str, Any]
 MODELS = ("glm", "cpm", "mi")
+_QUOTE_WORDS = "YAML reads no, yes, on and off as true or false unless they are in quotes."
 
 
 @cache
 def schema() -> Settings:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     folder = ROOT / "workflow" / "schemas"
-    whole = yaml.load((folder / "config.schema.yaml").read_text("utf-8"), loader)
+    whole = yaml.load((folder / "config.schema.yaml").read_text("utf-8"), LOADER)
     for part in sorted(folder.glob("*.defs.yaml")):
-        whole["$defs"].update(yaml.load(part.read_text("utf-8"), loader))
+        whole["$defs"].update(yaml.load(part.read_text("utf-8"), LOADER))
     return whole
+
+
+def measurements_of(analysis: Settings, config: Settings) -> Settings:
+    """The declared measurements whose names occur in the analysis, or in another one that it uses."""
+    declared = config["measurements"]
+    texts = list(_texts({key: value for key, value in analysis.items() if key != "title"}))
+    used: set[str] = set()
+    while found := [
+        name
+        for name in declared.keys() - used
+        if any(name in text and mentions(text, name) for text in texts)
+    ]:
+        used.update(found)
+        texts = list(_texts([{**declared[name], "label": None} for name in found]))
+    return {name: declared[name] for name in sorted(used)}
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def complete_config(config: Mapping[str, Any]) -> Settings:
@@ -34,9 +60,8 @@ def complete_config(config: Mapping[str, Any]) -> Settings:
     for name, keys in whole["analyses"].items():
         place = f"analyses.{name}"
         if keys.get("model") not in MODELS:
-            raise InputError(
-                f"Config key {place}.model is {keys.get('model', 'missing')!r}. Choose from: {listing(MODELS)}."
-            )
+            found = repr(keys["model"]) if "model" in keys else "missing"
+            raise InputError(f"Config key {place}.model is {found}. Choose from: {listing(MODELS)}.")
         analysis = complete(keys, keys["model"], place)
         if "data" not in analysis and "data" not in whole:
             raise InputError(f"Config key 'data' is missing. Name the file that {place} should read.")
@@ -65,9 +90,18 @@ def _validator(part: Settings) -> Draft202012Validator:
 def _plain(value: Any, place: str) -> Any:
     """Copy into JSON types: Python callers pass tuples, paths and numpy numbers."""
     if isinstance(value, Mapping):
+        if any(isinstance(key, bool) for key in value):
+            raise InputError(f"A key under {place or 'the config'} was read as true or false. {_QUOTE_WORDS}")
         return {str(key): _plain(item, f"{place}.{key}".lstrip(".")) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, place) for item in value]
+        items = _rejoined(value) if place.endswith("covariates") else value
+        return [_plain(item, place) for item in items]
+    if (
+        isinstance(value, str)
+        and place.endswith("limit")
+        and re.fullmatch(r"-?[\d]+\.?\d*[eE][+-]?\d+", value)
+    ):
+        value = float(value)  # YAML takes 1e-3 for text
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):
@@ -75,6 +109,19 @@ def _plain(value: Any, place: str) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"Config key {place} is {value}. Give a finite number, or leave the key out.")
     return value
+
+
+def _rejoined(terms: Sequence[Any]) -> list[Any]:
+    """YAML cuts the list [cr(age, df=4)] at the comma. Put such terms together again."""
+    whole: list[Any] = []
+    for term in terms:
+        last = whole[-1] if whole else None
+        if isinstance(last, str) and last.count("(") > last.count(")"):
+            whole[-1] = f"{last}, {term}"
+        else:
+            whole.append(term)
+    closed = not whole or str(whole[-1]).count("(") == str(whole[-1]).count(")")
+    return whole if closed else list(terms)
 
 
 def _resolved(part: Settings) -> Settings:
@@ -140,7 +187,11 @@ def _explain(error: ValidationError, place: str) -> str:
         return f"Config key {path} cannot be {value!r}. Choose from: {listing(allowed, 30)}."
     if error.validator == "type":
         kinds = [allowed] if isinstance(allowed, str) else allowed
-        return f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {value!r}.{about}"
+        if "string" in kinds and isinstance(value, bool | int | float):
+            about = f" {_QUOTE_WORDS}" if isinstance(value, bool) else " Put it in quotes."
+        return (
+            f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {value!r}.{about}"
+        )
     if error.validator in ("pattern", "not", "anyOf", "oneOf"):
         return f"Config key {path} cannot take {value!r}.{about}"
     message = error.message if len(error.message) < 200 else f"the limit is {allowed} ({error.validator})"

@@ -60,7 +60,7 @@ def meant_as_numbers(column: pd.Series) -> bool:
 
 def level_name(level: object) -> str:
     """A category as it is printed. The code 2 is "2" whether the file stores it as an integer or not."""
-    if isinstance(level, float | np.floating) and float(level).is_integer() and abs(level) < 1e16:
+    if isinstance(level, float | np.floating) and float(level).is_integer():
         return str(int(level))
     return str(level)
 

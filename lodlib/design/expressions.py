@@ -100,7 +100,7 @@ class Interpreter:
 
     def _calculate(self, node: ast.expr, function: Callable[..., np.ndarray], *parts: ast.expr) -> np.ndarray:
         arguments = [self.numbers(part) for part in parts]
-        known = ~np.isnan(arguments).any(axis=0)
+        known = np.asarray(~np.isnan(arguments).any(axis=0))
         with np.errstate(all="ignore"):
             values = np.where(known, function(*arguments), np.nan)
         self.require_finite(node, values, among=known)

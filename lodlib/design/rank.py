@@ -9,7 +9,7 @@ from lodlib.errors import NotEstimableError, listing
 
 def dependent_columns(matrix: np.ndarray) -> list[int]:
     """Positions of the columns that are linear combinations of earlier ones, whatever their units."""
-    triangle = np.linalg.qr(_unit_columns(matrix), mode="r")
+    triangle = np.asarray(np.linalg.qr(_unit_columns(matrix), mode="r"))
     basis = np.zeros((len(triangle), 0))
     dependent = []
     for position, column in enumerate(triangle.T):
@@ -44,7 +44,7 @@ def require_full_rank(matrix: np.ndarray, names: Sequence[str]) -> None:
         )
     unit = _unit_columns(matrix)
     weights = np.abs(np.linalg.lstsq(unit[:, :first], unit[:, first], rcond=None)[0])
-    partners = [names[j] for j in np.flatnonzero(weights > 1e-6 * weights.max())]
+    partners = [names[j] for j in np.flatnonzero(weights > 1e-6 * weights.max()).tolist()]
     raise NotEstimableError(
         f"{name} is collinear with {listing(partners)}: in the analysed rows it can be calculated from "
         f"them. Remove one of these terms.{others}"

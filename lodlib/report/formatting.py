@@ -1,0 +1,82 @@
+"""Numbers and names as the report prints them."""
+
+import math
+from collections.abc import Iterable
+
+DASH = "–"
+_METHODS = {
+    "two_stage_copula": "Two-stage, copula",
+    "two_stage_marginal": "Two-stage, marginal",
+    "two_stage_joint_km": "Two-stage, joint Kaplan-Meier",
+    "complete_case": "Complete cases",
+    "substitute_lod": "Substitute LOD",
+    "substitute_lod_sqrt2": "Substitute LOD/√2",
+    "substitute_lod_half": "Substitute LOD/2",
+    "cpm": "Cumulative probability model",
+    "tobit": "Tobit",
+    "logistic": "Logistic regression",
+    "median": "Median regression",
+    "mi": "Multiple imputation",
+    "mi_fixed": "Imputation, fixed parameters",
+    "mi_by_arm": "Imputation by arm",
+    "conventional": "Conventional",
+    "full_data": "Full data",
+}
+
+
+def _absent(x: float | None) -> bool:
+    return x is None or math.isnan(x)
+
+
+def _decimals(x: float, digits: int) -> int:
+    """The decimal places that show `digits` significant digits of `x`."""
+    return max(0, digits - 1 - int(f"{x:.{digits - 1}e}".partition("e")[2]))
+
+
+def number(x: float, digits: int = 3) -> str:
+    """Three significant digits, and all those before the decimal point."""
+    if _absent(x):
+        return DASH
+    if math.isinf(x):
+        return "∞" if x > 0 else "-∞"
+    if x == 0:
+        return "0"
+    return f"{x:,.{_decimals(x, digits)}f}" if 1e-4 <= abs(x) < 1e9 else f"{x:.{digits - 1}e}"
+
+
+def interval(estimate: float, low: float, high: float) -> str:
+    """An estimate and its limits, to the decimal place that gives the nearer limit's distance two digits."""
+    if _absent(estimate) or _absent(low) or _absent(high):
+        return number(estimate)
+    values = (estimate, low, high)
+    margin = min(abs(high - estimate), abs(estimate - low))
+    if not (margin >= 1e-5 and max(map(abs, values)) < 1e6):
+        return "{} ({}, {})".format(*map(number, values))
+    places = _decimals(2 * margin, 2) if margin < 0.05 else 2 if margin < 5 else _decimals(margin, 2)
+    # A limit that rounds to zero would hide on which side of zero it lies.
+    texts = [number(x, 1) if round(x, places) == 0 and x != estimate else f"{x:z.{places}f}" for x in values]
+    return "{} ({}, {})".format(*texts)
+
+
+def p_value(p: float) -> str:
+    if _absent(p):
+        return DASH
+    return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
+def percent(share: float) -> str:
+    """A share that is not exactly 0 or 1 never prints as 0% or 100%."""
+    if _absent(share):
+        return DASH
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
+def method_label(method: str) -> str:
+    return _METHODS.get(method, method)
+
+
+def sentence_list(items: Iterable[object]) -> str:
+    texts = [str(item) for item in items]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

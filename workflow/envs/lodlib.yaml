@@ -1,0 +1,22 @@
+# Used only with --software-deployment-method conda. The steps then take their libraries from here,
+# and lodlib itself from beside Snakemake.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - charset-normalizer >=3.3
+  - formulaic >=1.2
+  - jinja2 >=3.1
+  - jsonschema >=4.20
+  - matplotlib-base >=3.9
+  - numba >=0.61
+  - numpy >=2.0
+  - pandas >=2.2
+  - pyarrow >=16
+  - pyreadstat >=1.2
+  - python-calamine >=0.3
+  - pyyaml >=6
+  - scipy >=1.15
+  - threadpoolctl >=3.5
+  - tqdm >=4.66

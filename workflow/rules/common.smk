@@ -1,0 +1,119 @@
+import atexit
+import re
+import sys
+from pathlib import Path
+
+from lodlib import InputError
+from lodlib.config import complete_config, measurements_of
+from lodlib.config_file import DEFAULT_CONFIG, read_config
+from lodlib.fingerprints import code, data_fingerprint, megabytes
+from lodlib.reading.files import input_files
+from lodlib.step import FailureLogs
+
+CONDA = "../envs/lodlib.yaml"
+FAILURES = FailureLogs("logs")
+
+
+def or_stop(function, *arguments):
+    """Call `function`; on faulty input, end the run with the message and no traceback."""
+    try:
+        return function(*arguments)
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+def files_of(analysis):
+    return list(dict.fromkeys(input_files(analysis["data"], measurements_of(analysis, CONFIG))))
+
+
+# Snakemake would merge a --configfile into the default, whose analyses would then run too.
+if not workflow.overwrite_configfiles and Path(DEFAULT_CONFIG).exists():
+    or_stop(read_config, DEFAULT_CONFIG)
+
+    configfile: DEFAULT_CONFIG
+
+
+for path in workflow.overwrite_configfiles or []:
+    or_stop(read_config, path)
+
+CONFIG = or_stop(complete_config, config)
+ANALYSES = CONFIG["analyses"]
+SEED = CONFIG["seed"]
+FILES = {name: or_stop(files_of, analysis) for name, analysis in ANALYSES.items()}
+MEGABYTES = {name: or_stop(megabytes, paths) for name, paths in FILES.items()}
+
+
+def any_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+wildcard_constraints:
+    analysis=any_of(ANALYSES),
+
+
+def analyses_of(model):
+    """A wildcard constraint that admits the analyses of one model."""
+    return any_of(name for name, analysis in ANALYSES.items() if analysis["model"] == model)
+
+
+def settings(*keys):
+    """A params function that gives the analysis's `keys`, or all but its title."""
+
+    def of(wildcards):
+        analysis = ANALYSES[wildcards.analysis]
+        wanted = keys or analysis.keys() - {"title"}
+        # Sorted, so that reordering the config reruns nothing.
+        return {key: analysis[key] for key in sorted(wanted) if key in analysis}
+
+    return of
+
+
+def request(base, factor):
+    def of(wildcards, attempt):
+        name = wildcards.get("analysis")
+        per_megabyte = factor(ANALYSES[name]) if callable(factor) else factor
+        return round(base + per_megabyte * MEGABYTES.get(name, 0)) * 2 ** (attempt - 1)
+
+    return of
+
+
+def memory(factor):
+    """1,000 MB plus `factor` MB per MB of data, doubled on each retry.
+
+    `factor` is a number, or a function of the analysis's settings.
+    """
+    return request(1000, factor)
+
+
+def minutes(factor):
+    """15 minutes plus `factor` minutes per MB of data, doubled on each retry."""
+    return request(15, factor)
+
+
+# Keys that only the steps after `prepare` use.
+LATER_KEYS = {"title", "bootstrap", "confidence", "imputations"}
+
+
+def prepare_params(wildcards):
+    analysis = ANALYSES[wildcards.analysis]
+    return {
+        "analysis": settings(*analysis.keys() - LATER_KEYS)(wildcards),
+        "measurements": measurements_of(analysis, CONFIG),
+        # Snakemake goes by dates, and would miss a corrected file that carries an old one.
+        "data": [data_fingerprint(path) for path in FILES[wildcards.analysis]],
+        "code": code("reading", "design", "storage.py", f"analyses/{analysis['model']}"),
+    }
+
+
+def data_files(wildcards):
+    # Snakemake takes braces for wildcards. The fingerprint tracks such files in any case.
+    return [path for path in FILES[wildcards.analysis] if "{" not in path]
+
+
+def the_report(wildcards):
+    if not ANALYSES:
+        sys.exit(
+            f"Error: There is no analysis to run. List some under `analyses` in {DEFAULT_CONFIG} or in a "
+            "file given with --configfile. `lodlib init DIR` writes an example."
+        )
+    return "results/report.html"
