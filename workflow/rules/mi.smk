@@ -1,0 +1,28 @@
+rule mi_fit:
+    """Impute each biomarker of a trial, analyse the completed data sets and pool the results."""
+    input:
+        sample="results/{analysis}/prepared.parquet",
+    output:
+        estimates="results/{analysis}/estimates.csv",
+        estimates_parquet="results/{analysis}/estimates.parquet",
+        summary="results/{analysis}/summary.json",
+        censoring="results/{analysis}/censoring.csv",
+        imputations_mice="results/{analysis}/imputations_mice.csv",
+        imputations_sas="results/{analysis}/imputations_sas.csv",
+        rows="results/{analysis}/rows.csv",
+    log:
+        "logs/{analysis}/mi_fit.log",
+    wildcard_constraints:
+        analysis=analyses_of("mi"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=memory(lambda analysis: 20 + 8 * analysis["imputations"]),
+        runtime=minutes(lambda analysis: 0.2 * analysis["imputations"]),
+    params:
+        analysis=settings(),
+        seed=SEED,
+        code=code("design", "estimators", "reading/measurement.py", "analyses/result.py", "analyses/mi"),
+    script:
+        "../../scripts/mi_fit.py"

@@ -1,0 +1,1 @@
+"""Trial biomarkers: treatment contrasts, with non-detects and missing values imputed."""

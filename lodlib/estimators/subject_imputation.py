@@ -1,0 +1,168 @@
+"""Proper imputation from a Tobit model with a random intercept per subject, by Gibbs sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.imputation import draw_parameters
+from lodlib.estimators.linear import Subjects
+from lodlib.estimators.tobit import TobitFit
+from lodlib.estimators.truncated import draw_truncated_normal
+
+FEWEST_CHAINS = 10
+FIRST_SWEEPS = 50
+MOST_SWEEPS = 3200
+R_HAT_LIMIT = 1.2  # the chains have then run many times longer than they remember their starts
+PRIOR_DF = 2
+
+
+@dataclass(frozen=True)
+class SubjectImputations:
+    completed: np.ndarray  # imputations by rows
+    sweeps: int
+    r_hat: float  # the largest among the coefficients and the two standard deviations
+
+
+def draw_subject_imputations(
+    x: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    subject: np.ndarray,
+    fit: TobitFit,
+    count: int,
+    rng: np.random.Generator,
+) -> SubjectImputations:
+    """Each imputation is the last state of its own chain, so that they are independent.
+
+    `fit` ignores subjects and places the starts. The run is extended until the chains agree over its
+    second half.
+    """
+    order = np.argsort(subject, kind="stable")
+    x, lower, upper, subject = x[order], lower[order], upper[order], subject[order]
+    design = Subjects(x, subject)
+    design.require_replication()
+    _require_detected_repeats(design.x[lower == upper], lower[lower == upper], subject[lower == upper])
+    chains = Chains(design, lower, upper, fit, max(count, FEWEST_CHAINS), rng)
+    trace = [chains.sweep() for _ in range(FIRST_SWEEPS)]
+    while (agreement := r_hat(np.array(trace[len(trace) // 2 :]))) > R_HAT_LIMIT and len(trace) < MOST_SWEEPS:
+        trace += [chains.sweep() for _ in range(min(len(trace) // 2, MOST_SWEEPS - len(trace)))]
+    return SubjectImputations(chains.y[:count, np.argsort(order)], len(trace), agreement)
+
+
+def _require_detected_repeats(x: np.ndarray, y: np.ndarray, subject: np.ndarray) -> None:
+    """Only detected values that differ within a subject keep the variance within subjects away from zero."""
+    repeated = subject[1:] == subject[:-1]
+    changes, x_changes = np.diff(y)[repeated], np.diff(x, axis=0)[repeated]
+    basis, singular, _ = np.linalg.svd(x_changes, full_matrices=False)
+    basis = basis[:, singular > 1e-9]
+    if np.linalg.norm(changes - basis @ (basis.T @ changes)) <= 1e-7 * np.linalg.norm(changes):
+        raise NotEstimableError(
+            "too few subjects have two different detected values to estimate the variance within subjects"
+        )
+
+
+def r_hat(trace: np.ndarray) -> float:
+    """Gelman and Rubin's (1992) largest scale reduction, from sweeps by chains by parameters."""
+    within = trace.var(axis=0, ddof=1).mean(axis=0)
+    between = trace.mean(axis=0).var(axis=0, ddof=1)
+    return float(np.sqrt(1 - 1 / len(trace) + between / within).max())
+
+
+class Chains:
+    """Chains that advance together; they are the first axis of every array of the state.
+
+    The coefficients have a flat prior. The variance within subjects has the prior 1 / variance^2, under
+    which its posterior mean is unbiased; the degrees of freedom in pooling already pay for its uncertainty.
+    The SD between subjects has a half-normal prior, with twice the total SD for its scale.
+    """
+
+    def __init__(
+        self,
+        design: Subjects,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        fit: TobitFit,
+        count: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.design, self.rng = design, rng
+        self.prior_variance = (2 * fit.sigma) ** 2
+        self.unknown = np.flatnonzero(lower != upper)
+        self.lower, self.upper = np.fmax(lower, -np.inf), np.fmin(upper, np.inf)
+        self.unseen = design.means((lower == upper).astype(float)) == 0  # subjects with no detected value
+        self.unseen_rows = np.flatnonzero(self.unseen[design.of_row])
+        self.unseen_starts = np.cumsum(design.sizes[self.unseen]) - design.sizes[self.unseen]
+
+        # Starts that disagree widely about the correlation, so that later agreement means something.
+        coefficients, sigma = draw_parameters(fit, count, rng)
+        correlation = rng.uniform(0.05, 0.99, (count, 1))
+        self.within_sd, self.between_sd = sigma * np.sqrt(1 - correlation), sigma * np.sqrt(correlation)
+        self.y = np.tile(lower, (count, 1))
+        fixed = np.linalg.solve(design.to_columns, coefficients.T).T @ design.x.T
+        self._draw_values(fixed, sigma)
+
+    def sweep(self) -> np.ndarray:
+        """Update everything once, and return each chain's coefficients and standard deviations."""
+        design = self.design
+        means = design.means(self.y)
+        coefficients = self._draw_coefficients(means)
+        fixed = coefficients @ design.x.T
+        intercepts = self._draw_intercepts(means - coefficients @ design.x_means.T)
+        errors = self.y - fixed - intercepts[:, design.of_row]
+        degrees = self.rng.chisquare(errors.shape[1] + PRIOR_DF, self.within_sd.shape)
+        self.within_sd = np.sqrt(_squares(errors) / degrees)
+        if self.unseen_rows.size:
+            intercepts[:, self.unseen] += self._shift_unseen(intercepts[:, self.unseen])
+        self._draw_between_sd(intercepts)
+        self._draw_values(fixed + intercepts[:, design.of_row], self.within_sd)
+        return np.hstack([coefficients @ design.to_columns.T, self.within_sd, self.between_sd])
+
+    def _draw_coefficients(self, means: np.ndarray) -> np.ndarray:
+        # With the intercepts integrated out: given them, a between-subject contrast could barely move.
+        design, within, between = self.design, self.within_sd**2, self.between_sd**2
+        precision = np.tensordot(1 / (within + between * design.stratum_sizes), design.products, 1)
+        target = self.y @ design.x_within / within
+        target += (means * design.sizes / (within + between * design.sizes)) @ design.x_means
+        noise = np.linalg.cholesky(precision) @ self.rng.standard_normal((*target.shape, 1))
+        return np.linalg.solve(precision, target[:, :, None] + noise)[:, :, 0]
+
+    def _draw_intercepts(self, residual_means: np.ndarray) -> np.ndarray:
+        weights = self.design.sizes / self.within_sd**2
+        precision = weights + 1 / self.between_sd**2
+        noise = self.rng.standard_normal(precision.shape)
+        standard = (weights * residual_means + noise * np.sqrt(precision)) / (precision * self.between_sd)
+        # Drawn again as the slope on the standardised intercepts, the SD cannot stick near zero.
+        precision = (weights * standard**2).sum(axis=1, keepdims=True) + 1 / self.prior_variance
+        target = (weights * standard * residual_means).sum(axis=1, keepdims=True)
+        slope = (target + self.rng.standard_normal(target.shape) * np.sqrt(precision)) / precision
+        self.between_sd = np.abs(slope)
+        return slope * standard
+
+    def _draw_between_sd(self, intercepts: np.ndarray) -> None:
+        """A Metropolis step that proposes from the posterior under a flat prior."""
+        current = self.between_sd
+        variance = _squares(intercepts) / self.rng.chisquare(intercepts.shape[1] - 1, current.shape)
+        accepted = variance - current**2 < 2 * self.prior_variance * self.rng.exponential(size=current.shape)
+        self.between_sd = np.where(accepted, np.sqrt(variance), current)
+
+    def _shift_unseen(self, intercepts: np.ndarray) -> np.ndarray:
+        """Move a never-detected subject's intercept and values together, as far as the bounds allow.
+
+        Drawn in turn they would hold each other in place when the correlation is high.
+        """
+        rows, starts = self.unseen_rows, self.unseen_starts
+        values = self.y[:, rows]
+        least = np.maximum.reduceat(self.lower[rows] - values, starts, axis=1)
+        most = np.minimum.reduceat(self.upper[rows] - values, starts, axis=1)
+        return draw_truncated_normal(-intercepts, self.between_sd, least, most, self.rng)
+
+    def _draw_values(self, means: np.ndarray, sd: np.ndarray) -> None:
+        rows = self.unknown
+        self.y[:, rows] = draw_truncated_normal(
+            means[:, rows], sd, self.lower[rows], self.upper[rows], self.rng
+        )
+
+
+def _squares(values: np.ndarray) -> np.ndarray:
+    return np.einsum("cn,cn->c", values, values)[:, None]
