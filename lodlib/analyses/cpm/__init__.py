@@ -1,0 +1,1 @@
+"""Cumulative probability models, for an outcome that falls outside detection limits."""

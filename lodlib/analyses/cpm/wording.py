@@ -1,0 +1,58 @@
+"""Outcomes, scales and counts in words."""
+
+import numpy as np
+import pandas as pd
+
+from lodlib.reading.measurement import Measurement
+
+_LINK_SCALES = {
+    "logit": "log odds ratio of a higher value",
+    "probit": "shift of a standard normal latent outcome",
+    "loglog": "log ratio of reversed hazards",
+    "cloglog": "minus the log hazard ratio",
+}
+
+
+def plain(value: float, digits: int = 12) -> str:
+    """A number as a laboratory would write it: 750000 and 0.019, with no exponent."""
+    if value and not 1e-9 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    return np.format_float_positional(value, digits, unique=True, fractional=False, trim="-")
+
+
+def outcome_text(lower: float, upper: float) -> str:
+    if lower == upper:
+        return plain(lower, max(4, len(f"{abs(lower):.0f}")))
+    if np.isinf(lower):
+        return f"<{plain(upper)}"
+    return f">{plain(lower)}" if np.isinf(upper) else f"{plain(lower)} to {plain(upper)}"
+
+
+def highest_lower_limit(outcome: Measurement) -> float:
+    return outcome.upper[outcome.below].max(initial=-np.inf)
+
+
+def scale_of(method: str, link: str, outcome: Measurement) -> str:
+    """What a method's coefficients measure. Only those of one scale can be compared in size."""
+    if method == "cpm":
+        return _LINK_SCALES[link]
+    if method == "logistic":
+        limit = highest_lower_limit(outcome)
+        return f"log odds ratio of {plain(limit)} or more" if np.isfinite(limit) else "log odds ratio"
+    centre = "median" if method == "median" else "mean"
+    return f"difference in {centre} {'log ' if outcome.scale == 'log' else ''}outcome"
+
+
+def limits_table(outcome: Measurement) -> pd.DataFrame:
+    """The rows outside each limit, and those detected, from the bottom of the range to its top."""
+    lower, upper = outcome.lower[outcome.censored], outcome.upper[outcome.censored]
+    counts = pd.DataFrame({"lower": lower, "upper": upper}).groupby(["lower", "upper"]).size()
+    rows = [
+        ("below" if np.isinf(low) else "above" if np.isinf(high) else "between", low, high, count)
+        for (low, high), count in counts.items()
+    ]
+    if len(values := outcome.lower[outcome.detected]):
+        rows.append(("detected", values.min(), values.max(), len(values)))
+    rows.sort(key=lambda row: ["below", "between", "detected", "above"].index(row[0]))
+    table = pd.DataFrame(rows, columns=["state", "lower", "upper", "rows"])
+    return table.replace([-np.inf, np.inf], np.nan).assign(share=table["rows"] / len(outcome.lower))

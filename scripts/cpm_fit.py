@@ -1,0 +1,15 @@
+from typing import TYPE_CHECKING
+
+from lodlib.analyses.cpm.stages import analyse, prepare_sample
+from lodlib.analyses.result import write_result
+from lodlib.design.sample import Sample
+from lodlib.step import logged_step
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged_step(snakemake.log[0], snakemake.threads):
+    analysis = snakemake.params.analysis
+    prepared = prepare_sample(Sample.load(snakemake.input.sample), analysis)
+    result = analyse(prepared, analysis, snakemake.params.seed)
+    write_result(result, dict(snakemake.output.items()), bulky=["transformation"])

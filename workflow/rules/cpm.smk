@@ -1,0 +1,31 @@
+rule cpm_fit:
+    """Fit the cumulative probability model and its comparators."""
+    input:
+        sample="results/{analysis}/prepared.parquet",
+    output:
+        estimates="results/{analysis}/estimates.csv",
+        estimates_parquet="results/{analysis}/estimates.parquet",
+        summary="results/{analysis}/summary.json",
+        effects="results/{analysis}/effects.csv",
+        tests="results/{analysis}/tests.csv",
+        links="results/{analysis}/links.csv",
+        transformation="results/{analysis}/transformation.csv",
+        curves="results/{analysis}/curves.csv",
+        limits="results/{analysis}/limits.csv",
+        rows="results/{analysis}/rows.csv",
+    log:
+        "logs/{analysis}/cpm_fit.log",
+    wildcard_constraints:
+        analysis=analyses_of("cpm"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=memory(lambda analysis: 60 + analysis["imputations"] * ("mi" in analysis["methods"])),
+        runtime=minutes(0.5),
+    params:
+        analysis=settings(),
+        seed=SEED,
+        code=code("design", "estimators", "analyses/result.py", "analyses/cpm"),
+    script:
+        "../../scripts/cpm_fit.py"
