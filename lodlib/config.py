@@ -57,17 +57,24 @@ def _texts(value: Any) -> Iterator[str]:
 def complete_config(config: Mapping[str, Any]) -> Settings:
     """Return the config with defaults filled in, and each analysis with its own `data`."""
     whole = _complete(config, schema(), "")
+    folders: dict[str, str] = {}
     for name, keys in whole["analyses"].items():
         place = f"analyses.{name}"
-        if keys.get("model") not in MODELS:
-            found = repr(keys["model"]) if "model" in keys else "missing"
-            raise InputError(f"Config key {place}.model is {found}. Choose from: {listing(MODELS)}.")
-        analysis = complete(keys, keys["model"], place)
+        if (twin := folders.setdefault(name.casefold(), name)) != name:  # one folder on macOS and Windows
+            raise InputError(f"The analyses {twin!r} and {name!r} differ only in case. Rename one.")
+        analysis = complete(keys, model_of(keys, place), place)
         if "data" not in analysis and "data" not in whole:
             raise InputError(f"Config key 'data' is missing. Name the file that {place} should read.")
         analysis.setdefault("data", whole.get("data"))
         whole["analyses"][name] = analysis
     return whole
+
+
+def model_of(keys: Settings, place: str) -> str:
+    if keys.get("model") not in MODELS:
+        found = repr(keys["model"]) if "model" in keys else "missing"
+        raise InputError(f"Config key {place}.model is {found}. Choose from: {listing(MODELS)}.")
+    return keys["model"]
 
 
 def complete(value: Any, definition: str, place: str = "") -> Any:

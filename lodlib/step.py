@@ -11,7 +11,7 @@ from pathlib import Path
 
 from lodlib.errors import InputError
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _FAILED = "\nStopped: "
 
 
@@ -55,7 +55,9 @@ def _limit_threads(threads: int) -> None:
 
         threadpool_limits(threads)
     if numba := sys.modules.get("numba"):
-        numba.config.reload_config()
+        numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    else:
+        os.environ["NUMBA_NUM_THREADS"] = str(threads)
     if pyarrow := sys.modules.get("pyarrow"):
         pyarrow.set_cpu_count(threads)
         pyarrow.set_io_thread_count(threads)

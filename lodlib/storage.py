@@ -72,6 +72,7 @@ def read_json(path: PathLike, kind: str) -> Any:
         stored = json.loads(Path(path).read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is truncated or damaged. {_REMAKE}") from error
+    stored = stored if isinstance(stored, dict) else {}
     _check_format(path, kind, stored.get("kind"), stored.get("format_version"))
     return stored["content"]
 

@@ -29,7 +29,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.edgecolor": "#666666",
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "grid.color": "#e6e6e6",
     "lines.linewidth": 1.3,
     "legend.frameon": False,
@@ -127,8 +127,8 @@ def save_figure(figure: Figure, stem: Path) -> bytes:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        with atomic(stem.with_suffix(".png")) as scratch:
+        with atomic(f"{stem}.png") as scratch:
             figure.savefig(scratch, format="png", dpi=200, pil_kwargs={"compress_level": 2})
-        with atomic(stem.with_suffix(".svg")) as scratch:
+        with atomic(f"{stem}.svg") as scratch:
             figure.savefig(scratch, format="svg", dpi=200, metadata={"Date": None})
             return scratch.read_bytes()

@@ -53,14 +53,21 @@ def interval(estimate: float, low: float, high: float) -> str:
     if not (margin >= 1e-5 and max(map(abs, values)) < 1e6):
         return "{} ({}, {})".format(*map(number, values))
     places = _decimals(2 * margin, 2) if margin < 0.05 else 2 if margin < 5 else _decimals(margin, 2)
-    # A limit that rounds to zero would hide on which side of zero it lies.
-    texts = [number(x, 1) if round(x, places) == 0 and x != estimate else f"{x:z.{places}f}" for x in values]
-    return "{} ({}, {})".format(*texts)
+    return f"{estimate:z.{places}f} ({_limit(low, places)}, {_limit(high, places)})"
+
+
+def _limit(x: float, places: int) -> str:
+    # A limit that rounds to 0 or 1 would hide whether the interval includes "no effect".
+    while places < 6 and round(x, places) in (0, 1) and round(x, places) != x:
+        places += 1
+    return f"{x:.{places}f}"
 
 
 def p_value(p: float) -> str:
     if _absent(p):
         return DASH
+    if 0.0495 <= p < 0.05:
+        return f"{min(p, 0.0499):.4f}"
     return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 

@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python >=3.11
   - charset-normalizer >=3.3
+  - filelock >=3.15
   - formulaic >=1.2
   - jinja2 >=3.1
   - jsonschema >=4.20

@@ -1,0 +1,14 @@
+from typing import TYPE_CHECKING
+
+from lodlib import storage
+from lodlib.simulation.performance import run_samples
+from lodlib.step import logged_step
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged_step(snakemake.log[0], snakemake.threads):
+    design = snakemake.params.study["design"]
+    samples = range(int(snakemake.wildcards.shard), design["samples"] + 1, int(snakemake.wildcards.shards))
+    estimates = run_samples(snakemake.wildcards.study, design, snakemake.params.seed, samples)
+    storage.write_parquet(snakemake.output[0], "validation shard", estimates)

@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.formula.api import ols
+
+from lodlib import InputError
+from lodlib.design.formula import build_design, evaluate, quoted
+from lodlib.design.rank import dependent_columns, require_full_rank
+from lodlib.design.sample import select_rows
+
+rng = np.random.default_rng(5)
+STUDY = pd.DataFrame(
+    {
+        "y": rng.normal(size=80),
+        "age": rng.integers(20, 80, 80),
+        "bmi": rng.lognormal(3.2, 0.2, 80),
+        "race": rng.choice([1.0, 2.0, 10.0], 80),
+        "sex": rng.choice(["f", "m"], 80),
+    }
+)
+
+
+def sample_for(terms, data=STUDY, subset=None):
+    return select_rows(data, {}, subset=subset, measured=[], terms=terms)
+
+
+def design_of(*terms, data=STUDY, subset=None):
+    return build_design(terms, sample_for(terms, data, subset))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        ["age", "C(race)", "np.log(bmi)"],
+        ["age*sex*C(race)"],
+        ["sex:C(race)"],
+        ["age:sex", "age", "bmi*age:sex"],
+        ["(age + bmi):sex", "I(age ** 2)"],
+        ["cr(age, df=4, constraints='center')", "bs(bmi, df=5):sex"],
+        ["scale(age)", "center(bmi)", "I(age > 50)"],
+    ],
+)
+def test_design_spans_the_same_model_as_statsmodels(terms):
+    matrix = design_of(*terms).matrix
+    other = ols("y ~ " + " + ".join(terms), STUDY).fit()
+    assert matrix.shape[1] == other.df_model + 1
+    np.testing.assert_allclose(matrix @ np.linalg.lstsq(matrix, STUDY["y"])[0], other.fittedvalues, atol=1e-8)
+
+
+def test_names_and_terms_describe_the_columns():
+    design = design_of("age:sex", "C(race)", "age", "sex")
+    assert design.names == ["Intercept", "C(race)[T.2]", "C(race)[T.10]", "age", "sex[T.m]", "age:sex[T.m]"]
+    assert design.term_columns == {"C(race)": [1, 2], "age": [3], "sex": [4], "age:sex": [5]}
+    assert design.term_variables["age:sex"] == ["age", "sex"]
+    age, race, male = STUDY["age"], STUDY["race"], STUDY["sex"] == "m"
+    np.testing.assert_array_equal(design.matrix[:, 1:].T, [race == 2, race == 10, age, male, age * male])
+
+
+@pytest.mark.parametrize(
+    "option", ["reference=2", "Treatment(2)", "contr.treatment(base=2)", "levels=[2, 1, 10]"]
+)
+def test_reference_level_can_be_chosen(option):
+    design = design_of(f"C(race, {option})")
+    assert [name.partition(")[")[2] for name in design.names[1:]] == ["T.1]", "T.10]"]
+    np.testing.assert_array_equal(design.matrix[:, 1], STUDY["race"] == 1)
+
+
+def test_categorical_keeps_its_order_and_loses_unused_levels():
+    sample = sample_for(["sex"])
+    sample.frame["sex"] = pd.Categorical(sample.frame["sex"], ["other", "m", "f"])
+    assert build_design(["sex"], sample).names == ["Intercept", "sex[T.f]"]
+    assert design_of("C(race)", subset="race > 1").names == ["Intercept", "C(race)[T.10]"]
+
+
+@pytest.mark.parametrize(
+    "name", ["hIL-6", "Days.after.TI", "scale", "C", "log", "in", "v1", "a:b", "µg/L", "x`y", "{a} <b>'", "1"]
+)
+def test_any_column_name_is_text(name):
+    data = STUDY.rename(columns={"bmi": name})
+    design = design_of("scale(age)", "C(sex)", name, f"log({quoted(name)})", data=data)
+    assert design.names[3] == name
+    np.testing.assert_array_equal(design.matrix[:, 3:].T, [STUDY["bmi"], np.log(STUDY["bmi"])])
+
+
+def test_arithmetic_on_whole_numbers_is_in_floats():
+    np.testing.assert_allclose(design_of("I(age ** 12)").matrix[:, 1], STUDY["age"].astype(float) ** 12)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("age/bmi", r"Write I\(age/bmi\)"),
+        ("age^2", r"Write I\("),
+        ("age - 1", "not a term"),
+        ("age + 0", "intercept"),
+        ("y ~ age", "~"),
+        ("I(9**9**9 * age)", "not a finite number"),
+        ("np.load(age)", "not allowed"),
+        ("C(sex, print(1))", "not allowed"),
+        ("bs(age, df=print(1))", "not allowed"),
+        ("poly(age, 100000)", "whole numbers from 1"),
+        ("bs(age, df=1)", r"Cannot calculate bs\(age, df=1\)"),
+        ("C(race, reference=3)", "Choose from: 1, 2, 10"),
+        ("C(race, levels=[1, 2])", "does not list"),
+        ("I(sex == 'M')", "Its values are: f, m"),
+        ("log(y)", "rows: y is -.*row .*above zero"),
+        ("log(sex)", "holds text"),
+        ("C(age > 0)", "no effect to estimate"),
+        ("C(bmi):C(y)", "limit is 2,000"),
+        ("age + bmi + I(age - 2 * bmi)", "collinear with age, bmi"),
+    ],
+)
+def test_faulty_term_is_refused_with_its_cause(term, message):
+    with pytest.raises(InputError, match=message):
+        design_of(term)
+
+
+@pytest.mark.parametrize("cell", ["see note", "<0.1"])
+def test_stray_text_never_turns_numbers_into_categories(cell):
+    data = STUDY.assign(bmi=[*STUDY["bmi"].round(1).astype(str)[:-1], cell])
+    with pytest.raises(InputError, match=f"'{cell}'.*row"):
+        design_of("bmi", data=data)
+    with pytest.raises(InputError, match=f"'{cell}'.*row"):
+        evaluate("bmi", select_rows(data, {}, subset=None, measured=[], columns=["bmi"]))
+
+
+def test_bands_are_categories():
+    data = STUDY.assign(band=np.resize(["<40", "40-60", ">60"], 80))
+    assert len(design_of("band", data=data).names) == 3
+
+
+def test_outcome_is_numbers_or_categories():
+    sample = sample_for(["bmi / age", "sex"])
+    np.testing.assert_array_equal(evaluate("bmi / age", sample), STUDY["bmi"] / STUDY["age"])
+    np.testing.assert_array_equal(evaluate("sex == 'm'", sample), STUDY["sex"] == "m")
+    assert evaluate("sex", sample).tolist() == STUDY["sex"].tolist()
+
+
+def test_new_rows_use_the_levels_knots_and_centres_of_the_data():
+    design = design_of("cr(age, df=4)", "poly(bmi, 2):sex", "C(race)", "scale(y)")
+    np.testing.assert_allclose(design.for_new_rows(STUDY.iloc[[7]].astype({"race": int})), design.matrix[[7]])
+    with pytest.raises(InputError, match="no level '3'. Its levels are: 1, 2, 10"):
+        design.for_new_rows(STUDY.assign(race=3))
+    with pytest.raises(InputError, match="lack the columns sex"):
+        design.for_new_rows(STUDY.drop(columns="sex"))
+
+
+@given(st.integers(0, 1000), st.sets(st.integers(2, 7)))
+def test_dependent_columns_are_found_in_any_units(seed, planted):
+    rng = np.random.default_rng(seed)
+    matrix = np.column_stack([np.ones(30), rng.normal(size=(30, 7))])
+    for column in sorted(planted):
+        matrix[:, column] = matrix[:, :column] @ rng.normal(size=column)
+    assert dependent_columns(matrix * 10.0 ** rng.integers(-9, 9, 8)) == sorted(planted)
+
+
+def test_raw_powers_of_a_year_are_not_collinear_but_a_constant_is():
+    year = np.arange(2000.0, 2020)
+    assert dependent_columns(np.vander(year, 4, increasing=True)) == []
+    with pytest.raises(InputError, match="dose has the same value"):
+        require_full_rank(
+            np.column_stack([np.ones(20), year, np.full(20, 0.1)]), ["Intercept", "year", "dose"]
+        )

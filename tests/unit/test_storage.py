@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from lodlib import InputError, storage
+
+FRAME = pd.DataFrame({"x": np.arange(200) / 7})
+FORMATS = [
+    (lambda path: storage.write_parquet(path, "fit", FRAME), storage.read_parquet),
+    (lambda path: storage.write_json(path, "fit", FRAME["x"].to_numpy()), storage.read_json),
+]
+
+
+def test_table_and_facts_come_back_exactly(tmp_path):
+    storage.write_parquet(tmp_path / "a", "fit", FRAME, {"slopes": np.array([0.1, 1 / 3]), "n": np.int64(3)})
+    frame, facts = storage.read_parquet(tmp_path / "a", "fit")
+    assert frame.equals(FRAME)
+    assert facts == {"slopes": [0.1, 1 / 3], "n": 3}
+
+
+def test_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    storage.write_text(tmp_path / "a", "old")
+    with pytest.raises(KeyboardInterrupt), storage.atomic(tmp_path / "a") as scratch:
+        scratch.write_text("ne")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("write", "read"), FORMATS)
+def test_truncated_newer_or_foreign_file_is_named(tmp_path, monkeypatch, write, read):
+    path = tmp_path / "stored"
+    write(path)
+    with pytest.raises(InputError, match="stored is not a lodlib sample file"):
+        read(path, "sample")
+    whole = path.read_bytes()
+    for length in (0, len(whole) // 2, len(whole) - 1):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match="stored is truncated"):
+            read(path, "fit")
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
+        write(path)
+    with pytest.raises(InputError, match="stored has format version.*Upgrade"):
+        read(path, "fit")
+
+
+def test_changed_byte_in_a_table_is_noticed(tmp_path):
+    storage.write_parquet(tmp_path / "a", "fit", FRAME)
+    content = bytearray((tmp_path / "a").read_bytes())
+    content[300] ^= 1
+    (tmp_path / "a").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        storage.read_parquet(tmp_path / "a", "fit")
+
+
+def test_json_of_another_shape_is_named(tmp_path):
+    (tmp_path / "a").write_text("[1]")
+    with pytest.raises(InputError, match="not a lodlib fit file"):
+        storage.read_json(tmp_path / "a", "fit")
+
+
+def test_csv_holds_no_formula_and_numbers_stay_numbers(tmp_path):
+    cells = ["=1+1", "@x", "+a", "-a", "-1.5", "a=b"]
+    storage.write_csv(tmp_path / "a", pd.DataFrame({"=h": cells, "level": pd.Categorical(cells), "x": -0.1}))
+    read = pd.read_csv(tmp_path / "a")
+    assert read["'=h"].tolist() == read["level"].tolist() == ["'=1+1", "'@x", "'+a", "'-a", "-1.5", "a=b"]
+    assert (read["x"] == -0.1).all()

@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lodlib import InputError
+from lodlib.config import complete
+from lodlib.design.sample import Sample, select_rows
+
+STUDY = pd.DataFrame(
+    {
+        "age": [10, 20, 30, 40, np.nan, 60],
+        "site": ["A", "B", None, "A", "B", "a & b"],
+        "hIL-6": [0.0, 1, 2, 3, 4, 5],
+        "Days.after": [1, 0, 1, 0, 1, 0],
+        "class": [1, 1, 2, 2, 3, 3],
+        "seen": ["2019-12-31", "2020-01-01", "2020-03-01", "2021-01-01", None, "2018-01-01"],
+        "Hg": ["<0.5", "0.5", "2", ">9", None, "9"],
+    }
+)
+
+
+def select(data=STUDY, subset=None, measured=(), **keys):
+    declared = complete({"Hg": {}}, "measurements")
+    return select_rows(data, declared, subset=subset, measured=measured, **keys)
+
+
+def kept(subset, data=STUDY):
+    positions = select(data.assign(position=range(len(data))), subset, columns=["position"])
+    return positions.frame["position"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("subset", "rows"),
+    [
+        ("20 <= age < 40", [1, 2]),
+        ("age > 10 & site == 'A' | age == 10", [0, 3]),
+        ("~(age > 20)", [0, 1]),
+        ("site != 'A'", [1, 4, 5]),
+        ("site == 'a & b'", [5]),
+        ("site not in ['A', 'B']", [5]),
+        ("site.isin(['A'])", [0, 3]),
+        ("age > 50 or site == 'B'", [1, 4, 5]),
+        ("isna(age) or site.isna()", [2, 4]),
+        ("`hIL-6`.notna() and `hIL-6` ** 2 / 2 >= 8", [4, 5]),
+        ("`hIL-6` > 0 and log(`hIL-6`) < 1", [1, 2]),
+        ("Days.after and class in (2, 3)", [2, 4]),
+        ("seen >= '2020-01-01'", [1, 2, 3]),
+        ("Hg >= 0.5", [1, 2, 3, 5]),
+        ("Hg > 9", [3]),
+        ("Hg == 0.5", [1]),
+        ("Hg < 0.5 or isna(Hg)", [0, 4]),
+        ("age > 10 and Hg > 0.1", [1, 2, 3, 5]),
+    ],
+)
+def test_condition_keeps_the_rows_found_by_hand(subset, rows):
+    assert kept(subset) == rows
+
+
+comparisons = st.builds(
+    "{} {} {}".format,
+    st.sampled_from(["a", "b", "a + b", "a * 2 - b", "a % 2"]),
+    st.sampled_from(["<", "<=", "==", "!=", ">", ">="]),
+    st.sampled_from(["b", "0", "1", "2.5"]),
+)
+conditions = st.recursive(
+    comparisons,
+    lambda inner: (
+        st.builds("{} {} {}".format, inner, st.sampled_from(["and", "or", "&", "|"]), inner)
+        | st.builds("{}({})".format, st.sampled_from(["not ", "~", ""]), inner)
+    ),
+    max_leaves=5,
+)
+
+
+@given(conditions)
+def test_complete_data_give_what_pandas_query_gives(condition):
+    data = pd.DataFrame([(a, b) for a in range(4) for b in range(4)], columns=["a", "b"])
+    if rows := data.query(condition).index.tolist():
+        assert kept(condition, data) == rows
+    else:
+        with pytest.raises(InputError, match="leaves none"):
+            kept(condition, data)
+
+
+@pytest.mark.parametrize(
+    ("subset", "message"),
+    [
+        ("site == 1", "text.*number"),
+        ("age == '20'", "text.*number"),
+        ("site > 'A'", "no order"),
+        ("site == 'Z'", "leaves none.*A, B"),
+        ("site == Z", "no column 'Z'.*quotes"),
+        ("Age > 3", "Did you mean 'age'"),
+        ("hIL-6 > 3", "backticks"),
+        ("age = 3", "Compare with =="),
+        ("age > 3 # and site == 'A'", "Cannot read"),
+        ("age", "not true or false"),
+        ("~age > 3", "not true or false"),
+        ("Hg > 0.1", "cannot be decided for 1 rows"),
+        ("Hg * 2 > 1", "cannot be decided for 2 rows"),
+        ("age < 9**9**9", "not a finite number"),
+        ("open('x', 'w')", "not allowed"),
+        ("__import__('os').getcwd()", "Cannot read"),
+        ("(lambda: 1)()", "Cannot read"),
+        ("(age).real > 0", "not allowed"),
+        ("-" * 5000 + "age > 0", "Cannot read"),
+    ],
+    ids=lambda text: text[:25],
+)
+def test_faulty_condition_is_refused_with_its_cause(subset, message):
+    with pytest.raises(InputError, match=message):
+        kept(subset)
+
+
+@given(
+    st.lists(
+        st.sampled_from([*"()[]{},.:*+-/<>=&|~`'@ 1", "age", "site", "Hg", "not ", " in ", "log", "isna"])
+    )
+)
+def test_any_text_gives_rows_or_a_message(pieces):
+    try:
+        assert set(kept("".join(pieces))) <= set(range(6))
+    except InputError as error:
+        assert str(error)
+
+
+def test_level_that_never_occurs_gives_a_warning():
+    assert "No row has site equal to 'C'. Its values are: A, B" in select(subset="site != 'C'").warnings[-1]
+
+
+def test_every_row_left_out_is_counted_once():
+    sample = select(subset="age > 10", measured=["Hg"], terms=["site"])
+    assert [(step["left_out"], step["rows"]) for step in sample.flow] == [(0, 6), (1, 5), (1, 4), (1, 3)]
+    assert sample.flow[-1]["step"] == "Missing site"
+    assert sample.measurements["Hg"].above.tolist() == [False, True, False]
+
+
+def test_missing_measurement_can_be_kept():
+    assert len(select(measured=["Hg"]).frame) == 5
+    assert select(measured=["Hg"], keep_missing=True).measurements["Hg"].missing.sum() == 1
+
+
+def test_cells_outside_the_subset_are_not_parsed():
+    data = pd.DataFrame({"kind": ["QC", "field", "field"], "Hg": ["spilt", "<1", "3"]})
+    assert kept("Hg >= 1 and kind == 'field'", data) == [2]
+
+
+def test_measurement_is_a_plain_number_only_where_all_are_detected():
+    assert select(subset="0.5 <= Hg <= 9", terms=["log(Hg)"]).frame["Hg"].tolist() == [0.5, 2, 9]
+    with pytest.raises(InputError, match="Hg is outside its detection limits in 2"):
+        select(terms=["log(Hg)"])
+
+
+def test_sample_survives_storage(tmp_path):
+    sample = select(measured=["Hg"], terms=["site", "hIL-6"], keep_missing=True)
+    sample.frame["dose"] = pd.Categorical([5, 1, 5, 1, 1], categories=[5, 1])
+    sample.save(tmp_path / "sample.parquet")
+    loaded = Sample.load(tmp_path / "sample.parquet")
+    assert loaded.frame.to_dict("list") == sample.frame.to_dict("list")
+    assert loaded.frame["dose"].cat.categories.tolist() == [5, 1]
+    np.testing.assert_equal(vars(loaded.measurements["Hg"]), vars(sample.measurements["Hg"]))
+    assert loaded.row_ids.equals(sample.row_ids)
+    assert loaded.facts() == sample.facts()
