@@ -1,42 +1,211 @@
 """From a table's cells, flags and limits to measurements."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lodlib.errors import InputError, suggestion
+from lodlib.errors import InputError
+from lodlib.reading import cautions
+from lodlib.reading.cells import Kind, Words, own_words, parse_cell, word_key
+from lodlib.reading.file_limits import LIMITS, cells_in, limits_in
+from lodlib.reading.flags import flag_keys, is_flagged
 from lodlib.reading.measurement import Measurement
+from lodlib.reading.rescaling import converted, rescaled, unit_factors
+from lodlib.reading.results import Results
 from lodlib.reading.table import Table
 
+Spec = Mapping[str, Any]
 
-def read_measurements(table: Table, specs: Any) -> dict[str, Measurement]:
-    return {name: _read(table, name, spec or {}) for name, spec in specs.items()}
+_FLAGS = {"below": Kind.BELOW, "between": Kind.BETWEEN, "above": Kind.ABOVE}
+_ROUNDING = 1e-12  # a value this close to its limit differs only by how a file stored it
 
 
-def _read(table: Table, name: str, spec: Any) -> Measurement:
-    frame = table.frame
-    if name not in frame:
-        raise InputError(f"{table.name} has no column {name!r}. {suggestion(name, frame)}")
-    signs = np.full(len(frame), "")
-    if pd.api.types.is_numeric_dtype(frame[name]):
-        value = frame[name].to_numpy(float)
-    else:
-        texts = frame[name].astype(object).fillna("nan").map(str).tolist()
-        signs = np.array([text[:1] for text in texts])
-        value = np.array([float(text.lstrip("<>")) for text in texts])
-    sides = []
-    for sign, flag_key, limit_key in (("<", "below", "limit"), (">", "above", "upper_limit")):
-        outside = signs == sign
-        given = spec.get(limit_key, np.nan)
-        limit = frame[given].to_numpy(float) if isinstance(given, str) else np.full(len(frame), float(given))
-        limit = np.where(outside, value, limit)
-        for column, flags in spec.get(flag_key, {}).items():
-            outside = outside | frame[column].isin(flags if isinstance(flags, list) else [flags]).to_numpy()
-        sides.append((outside, np.where(outside & np.isnan(limit), value, limit)))
-    (below, limit), (above, upper_limit) = sides
-    lower = np.select([below, above], [-np.inf, upper_limit], value)
-    upper = np.select([below, above], [limit, np.inf], value)
-    return Measurement(
-        name, spec.get("label", name), spec.get("scale", "log"), lower, upper, limit, upper_limit
+def read_measurements(table: Table, specs: Mapping[str, Spec | None]) -> dict[str, Measurement]:
+    """Read each measurement in `specs`. One error lists the faulty cells of all of them."""
+    measurements, faults = {}, []
+    for name, spec in specs.items():
+        try:
+            measurements[name] = _read(table, name, spec or {})
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(dict.fromkeys(faults)))
+    return measurements
+
+
+def _read(table: Table, name: str, spec: Spec) -> Measurement:
+    column = table.require(name)
+    words = own_words(spec.get("words"))
+    cells = cells_in(table.frame[column], words)
+    factors = unit_factors(table, column, name, spec, cells.kind != Kind.MISSING)
+    declared = {role: _declared(table, column, name, spec, role, factors) for role in LIMITS}
+    number = converted(cells.number, factors)
+    results = Results(
+        table,
+        name,
+        column,
+        spec,
+        cells.kind,
+        number,
+        np.where(cells.kind == Kind.DETECTED, np.nan, number),
+        declared,
     )
+    results.warnings += table.column_warnings.get(column, [])
+    _apply_flags(results, words)
+    _apply_limits(results)
+    lower, upper, limit, upper_limit = _bounds(results)
+    _require_sound(results, lower, upper, limit, upper_limit)
+    cautions.check_values(results, limit, upper_limit)
+    label, scale = spec.get("label", name), spec.get("scale", "log")
+    measurement = Measurement(name, label, scale, lower, upper, limit, upper_limit, tuple(results.warnings))
+    return rescaled(measurement, table, spec)
+
+
+def _declared(table: Table, column: str, name: str, spec: Spec, role: str, factors: Any) -> np.ndarray:
+    """Each row's limit, from the most specific place that gives one."""
+    given = spec.get(role)
+    limits = np.full(len(table.frame), np.nan if given is None or isinstance(given, str) else float(given))
+    per_row = table.extra(column, f"row_{role}")
+    layers = [table.extra(column, role), None if per_row is None else converted(per_row, factors)]
+    if isinstance(given, str):
+        layers.append(limits_in(table, table.require(given, f"measurements.{name}.{role}")))
+    for layer in layers:
+        if layer is not None:
+            limits = np.where(np.isnan(layer), limits, layer)
+    return limits
+
+
+def _apply_flags(results: Results, words: Words) -> None:
+    table, spec = results.table, results.spec
+    flagged = np.zeros(len(results.kind), dtype=np.int8)
+    conflict = np.zeros(len(flagged), dtype=bool)
+    by_column: dict[str, list[Any]] = {}
+    qualifiers = table.extra(results.column, "qualifier")
+    if qualifiers is not None:
+        codes, keys = flag_keys(qualifiers)
+        meanings = [words.get(repr(key) if isinstance(key, float) else word_key(key)) for key in keys]
+        kinds = [_qualifier(key) if own is None else own for key, own in zip(keys, meanings, strict=True)]
+        flagged = np.array(kinds, dtype=np.int8)[codes]
+        cautions.check_qualifiers(results, qualifiers, flagged == Kind.UNKNOWN)
+        flagged[flagged == Kind.UNKNOWN] = Kind.DETECTED
+        results.flagged_sides |= {"below"} | ({"above"} if Kind.ABOVE in kinds else set())
+    for side, kind in _FLAGS.items():
+        for flag_name, values in spec.get(side, {}).items():
+            flag_column = table.require(flag_name, f"measurements.{results.name}.{side}")
+            rows = is_flagged(table.frame[flag_column], values)
+            conflict |= rows & (flagged != Kind.DETECTED) & (flagged != kind)
+            flagged[rows] = kind
+            if flag_column == results.column:  # the cell is the flag, and so holds no number
+                results.kind[rows], results.number[rows] = Kind.MISSING, np.nan
+            else:
+                by_column.setdefault(flag_column, []).append(values)
+                results.flagged_sides.add(side)
+    for flag_column, listed in by_column.items():
+        cautions.check_flags(results, flag_column, listed, flagged == Kind.DETECTED)
+    has_flag = flagged != Kind.DETECTED
+    if not has_flag.any():
+        return
+    marked = (results.kind >= Kind.BELOW) & (results.kind <= Kind.ABOVE)
+    conflict |= marked & (flagged >= Kind.BELOW) & ((results.kind == Kind.ABOVE) != (flagged == Kind.ABOVE))
+    results.refuse(
+        conflict, "is marked in two ways that contradict each other", "Correct the cell or its flags."
+    )
+    results.kind[:] = np.where(has_flag & (results.kind != Kind.UNKNOWN), flagged, results.kind)
+
+
+def _qualifier(key: float | str) -> Kind:
+    if key in ("=", "detected"):
+        return Kind.DETECTED
+    kind, number = parse_cell(key) if isinstance(key, str) else (Kind.UNKNOWN, np.nan)
+    return Kind.DETECTED if kind == Kind.MISSING else kind if np.isnan(number) else Kind.UNKNOWN
+
+
+def _apply_limits(results: Results) -> None:
+    """Where no flag column says which side of a limit a number is on, the number itself does."""
+    detected = results.kind == Kind.DETECTED
+    for side, role, direction in (("below", "limit", -1), ("above", "upper_limit", 1)):
+        limit = results.declared[role]
+        excess, slack = direction * (results.number - limit), _ROUNDING * np.abs(limit)
+        np.copyto(results.number, limit, where=detected & (np.abs(excess) <= slack))
+        outside = detected & (excess > slack)
+        if outside.any():
+            cautions.check_outside(results, side, outside)
+            if side not in results.flagged_sides:
+                results.kind[outside] = _FLAGS[side]
+                results.by_value |= outside
+
+
+def _bounds(results: Results) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    kind, number, stated = results.kind, results.number, results.stated
+    limit, upper_limit, quantitation = (results.declared[role] for role in LIMITS)
+    unquantified = kind == Kind.UNQUANTIFIED
+    # BLQ is an interval only where both limits are known; elsewhere it is below the one that is.
+    between = (kind == Kind.BETWEEN) | (unquantified & (limit < quantitation) & ~(stated <= limit))
+    below, above = (kind == Kind.BELOW) | (unquantified & ~between), kind == Kind.ABOVE
+    own_limit = _first_known(stated, np.where(unquantified, quantitation, np.nan), limit, number)
+    limit = np.where(below, own_limit, limit)
+    upper_limit = np.where(above, _first_known(stated, upper_limit, number), upper_limit)
+    value = np.where(kind == Kind.DETECTED, number, np.nan)
+    lower = np.where(below, -np.inf, np.where(above, upper_limit, np.where(between, limit, value)))
+    upper = np.where(
+        above, np.inf, np.where(below, limit, np.where(between, _first_known(stated, quantitation), value))
+    )
+    kind[below], kind[between] = Kind.BELOW, Kind.BETWEEN
+    results.unquantified = unquantified
+    return lower, upper, limit, upper_limit
+
+
+def _first_known(*choices: np.ndarray) -> np.ndarray:
+    known = choices[0]
+    for choice in choices[1:]:
+        known = np.where(np.isnan(known), choice, known)
+    return known
+
+
+def _require_sound(
+    results: Results, lower: np.ndarray, upper: np.ndarray, limit: np.ndarray, upper_limit: np.ndarray
+) -> None:
+    kind, key = results.kind, f"measurements.{results.name}"
+    results.refuse(
+        kind == Kind.UNKNOWN,
+        "has cells that are neither a number nor a known word",
+        f"Correct them, or give their meaning in {key}.words (below, above, between, missing or detected). "
+        "List a row that is no sample in data.skip_rows.",
+    )
+    for state, bound, side, role in (
+        (Kind.BELOW, upper, "below", "limit"),
+        (Kind.ABOVE, lower, "above", "upper_limit"),
+    ):
+        results.refuse(
+            (kind == state) & np.isnan(bound),
+            f"has results {side} a limit that is not given",
+            f"Set {key}.{role} to the laboratory's limit, or to a column that has it for these rows.",
+        )
+    results.refuse(
+        (kind == Kind.BETWEEN) & ~(lower < upper),
+        "has results between the detection and quantitation limits, which are not both given in that order",
+        f"Set {key}.limit and a larger {key}.quantitation_limit.",
+    )
+    results.refuse(
+        (kind != Kind.MISSING) & (limit >= upper_limit),
+        "has a lower limit that is not under its upper limit",
+        f"Correct {key}.limit or {key}.upper_limit.",
+    )
+    if results.spec.get("scale", "log") == "log":
+        detected = kind == Kind.DETECTED
+        linear = f"If the values are already logarithms or can be negative, set {key}.scale to linear."
+        results.refuse(
+            detected & (lower <= 0),
+            "has values that are not positive, which the log scale cannot take",
+            f"If they are non-detects, give {key}.limit, and with a flag column also `words: {{below: 0}}`."
+            f" {linear}",
+        )
+        results.refuse(
+            ~detected & ((upper <= 0) | (np.isfinite(lower) & (lower <= 0))),
+            "has a limit that is not positive (zero or less), which the log scale cannot take",
+            f"Give the laboratory's limit in the cell or in {key}.limit. {linear}",
+        )
+        limit[limit <= 0] = np.nan  # of detected rows, where a placeholder does no harm
+    if results.faults:
+        raise InputError("\n".join(results.faults))

@@ -1,63 +1,130 @@
-"""The rows of a study, with the account of where they came from."""
+"""The rows of a study, with the account of where each cell came from."""
 
-import hashlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lodlib.errors import InputError
-from lodlib.reading.files import input_files
+from lodlib.errors import InputError, suggestion
+
+# A cell's place is one integer: its file's position in `Table.files` times this, plus its row number.
+ROWS_PER_FILE = 2**32
 
 
 @dataclass(frozen=True)
 class Table:
+    """Rows as read. The frame's index labels are positions in the arrays of `places` and `extras`."""
+
     frame: pd.DataFrame
     name: str
     flow: list[dict[str, Any]]
+    files: list[str]
+    places: dict[str | None, np.ndarray]  # by column; under None for the columns not listed
     warnings: list[str] = field(default_factory=list)
     sources: list[dict[str, str]] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
     column_warnings: dict[str, list[str]] = field(default_factory=dict)
+    column_faults: dict[str, str] = field(default_factory=dict)  # raised only if the column is used
+    extras: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)  # by (column, role)
+    notes: list[str] = field(default_factory=list)  # how each file was read
+    before_subset: pd.DataFrame | None = None
+
+    @property
+    def all_rows(self) -> pd.DataFrame:
+        return self.frame if self.before_subset is None else self.before_subset
 
     def take(self, mask: Any) -> "Table":
-        return replace(self, frame=self.frame[np.asarray(mask, dtype=bool)])
+        return replace(self, frame=self.frame[np.asarray(mask, dtype=bool)], before_subset=self.all_rows)
+
+    def leave_out(self, mask: np.ndarray, step: str) -> "Table":
+        """The table without the rows in `mask`, which the flow then counts under `step`."""
+        if not mask.any():
+            return self
+        counted = flow_step(step, int(mask.sum()), int((~mask).sum()))
+        return replace(self, frame=self.frame[~mask], flow=[*self.flow, counted])
 
     def row_numbers(self) -> np.ndarray:
-        return self.frame.index.to_numpy() + (2 if self.sources else 1)
+        """Each row's number as a spreadsheet shows it; after a join, in the first file."""
+        return self.places[None][self.frame.index.to_numpy()] % ROWS_PER_FILE
 
     def locate(self, label: int, column: str | None = None) -> str:
-        return f"{self.name}, row {label + (2 if self.sources else 1)}"
+        found = None if column is None else self.find(column)
+        file, row = divmod(int(self.places.get(found, self.places[None])[label]), ROWS_PER_FILE)
+        return f"{self.files[file]}, row {row}"
+
+    def find(self, name: str) -> str | None:
+        """The column that `name` means, whatever its letter case and spacing."""
+        if name in self.frame.columns:
+            return name
+        matches = [column for column in self.frame.columns if fold(column) == fold(name)]
+        return matches[0] if len(matches) == 1 else None
+
+    def require(self, name: str, key: str = "") -> str:
+        """As `find`, for a column that is about to be used. `key` is the config key that names it."""
+        found = self.find(name)
+        if found is None:
+            named = f", which {key} names" if key else ""
+            hint = suggestion(name, self.frame.columns)
+            raise InputError(f"There is no column {name!r} in {self.name}{named}. {hint}")
+        if found in self.column_faults:
+            raise InputError(self.column_faults[found])
+        return found
+
+    def with_columns(self, names: Iterable[str]) -> "Table":
+        """Check those of `names` that are columns, and provide them under exactly these spellings."""
+        found = {name: self.require(name) for name in names if self.find(name) is not None}
+        aliases = {name: column for name, column in found.items() if name != column}
+        if not aliases:
+            return self
+        copies = pd.DataFrame({name: self.frame[column] for name, column in aliases.items()})
+        table = self.renamed({column: name for name, column in aliases.items()})
+        return replace(
+            self,
+            frame=pd.concat([self.frame, copies], axis=1),
+            places={**self.places, **table.places},
+            column_warnings={**self.column_warnings, **table.column_warnings},
+            extras={**self.extras, **table.extras},
+        )
+
+    def renamed(self, names: Mapping[Any, str]) -> "Table":
+        def by_new_name(items: Mapping[Any, Any]) -> dict[Any, Any]:
+            return {names.get(column, column): item for column, item in items.items()}
+
+        return replace(
+            self,
+            frame=self.frame.rename(columns=names),
+            keys=[names.get(key, key) for key in self.keys],
+            places=by_new_name(self.places),
+            column_warnings=by_new_name(self.column_warnings),
+            column_faults=by_new_name(self.column_faults),
+            extras={(names.get(column, column), role): item for (column, role), item in self.extras.items()},
+        )
+
+    def extra(self, column: str, role: str) -> np.ndarray | None:
+        """What the files give beside each of the column's cells: its limit, unit or qualifier."""
+        values = self.extras.get((column, role))
+        return None if values is None else values[self.frame.index.to_numpy()]
 
 
-def read_table(data: Any, measurements: Any) -> Table:
+def read_table(data: Any, measurements: Mapping[str, Any]) -> Table:
+    """Read a DataFrame, or what the config's `data` describes."""
+    from lodlib.reading import sources  # which builds on Table
+
     if isinstance(data, pd.DataFrame):
-        flow = [{"step": "Rows in the DataFrame", "left_out": 0, "rows": len(data)}]
-        return Table(data.reset_index(drop=True), "the DataFrame", flow)
-    paths = input_files(data)
-    keys = [data["join_on"]] if len(paths) > 1 else []
-    frame = _read(paths[0])
-    flow = [{"step": f"Rows in {paths[0]}", "left_out": 0, "rows": len(frame)}]
-    for path in paths[1:]:
-        other = _read(path)
-        if frame.duplicated(keys).any() or other.duplicated(keys).any():
-            raise InputError(f"Duplicate {keys[0]} in {path} or {paths[0]}.")
-        joined = frame.merge(other[[c for c in other if c in keys or c not in frame]], on=keys)
-        flow.append({"step": f"Not in {path}", "left_out": len(frame) - len(joined), "rows": len(joined)})
-        frame = joined
-    sources = [{"path": p, "sha256": hashlib.sha256(Path(p).read_bytes()).hexdigest()} for p in paths]
-    return Table(frame, ", ".join(paths), flow, sources=sources, keys=keys)
+        return sources.from_frame(data, measurements)
+    return sources.from_config(data, measurements)
 
 
-def _read(path: str) -> pd.DataFrame:
-    if path.lower().endswith(".xpt"):
-        import pyreadstat
+def flow_step(step: str, left_out: int, rows: int) -> dict[str, Any]:
+    return {"step": step, "left_out": left_out, "rows": rows}
 
-        return pyreadstat.read_xport(path, encoding="latin1")[0]
-    return (
-        pd.read_parquet(path)
-        if path.endswith(".parquet")
-        else pd.read_csv(path, float_precision="round_trip")
-    )
+
+def fold(name: object) -> str:
+    """The form in which names are compared."""
+    return " ".join(str(name).split()).casefold()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

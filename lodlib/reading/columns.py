@@ -1,0 +1,249 @@
+"""Give each column its type: numbers as numbers, and text without stray spaces."""
+
+import datetime
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lodlib.errors import listing
+from lodlib.reading import numbers
+from lodlib.reading.cells import MISSING_WORDS, is_censoring, own_words
+from lodlib.reading.files import Source, as_list
+from lodlib.reading.flags import is_flagged
+from lodlib.reading.table import Table, counted, fold
+
+_SPACES = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\ufeff"
+_WITH_UNIT = rf"^(?:[$€£] ?{numbers.PLAIN}|{numbers.PLAIN}(?: ?%| \pL[^0-9]*|[mµunkc]?[glm](?:/\pL+)?))$"
+_MANY_VALUES = 10  # more distinct numbers than a set of category codes is likely to have
+
+
+@dataclass
+class _Typing:
+    """One table's options, and what there is to say about its columns."""
+
+    table: Table
+    source: Source
+    measured: Mapping[str, Any]
+    marks: numbers.Marks = numbers.Marks()
+    separator: str = ""
+    warnings: dict[str, list[str]] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+
+    def warn(self, name: str, text: str) -> None:
+        self.warnings.setdefault(name, []).append(f"Column {name!r} of {self.table.name} {text}")
+
+    def refuse(self, name: str, text: str) -> None:
+        self.faults[name] = f"Column {name!r} of {self.table.name} {text}"
+
+    def examples(self, cells: pa.Array, where: np.ndarray) -> str:
+        rows, numbered = np.flatnonzero(where), self.table.row_numbers()
+        first = [f"{cells[int(row)].as_py()!r} in row {numbered[row]}" for row in rows[:5]]
+        return ", ".join(first) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+
+    def missing_words(self, name: str) -> list[Any] | None:
+        """What the config's `missing` lists for this column; None if it says nothing of it."""
+        declared = self.source.get("missing")
+        if isinstance(declared, Mapping):
+            declared = {fold(column): words for column, words in declared.items()}.get(fold(name))
+        elif fold(name) == fold(self.source.get("long", {}).get("analyte")):
+            return []  # Na is sodium
+        elif declared is not None and fold(name) in self.measured:
+            # An ND that means "not done" in other columns must not erase a measurement's non-detects.
+            words = own_words(self.measured[fold(name)].get("words"))
+            return [word for word in as_list(declared) if not is_censoring(str(word), words)]
+        return None if declared is None else as_list(declared)
+
+    def finished(self, columns: dict[str, Any]) -> Table:
+        table = self.table
+        for name, texts in table.column_warnings.items():
+            self.warnings[name] = [*texts, *self.warnings.get(name, [])]
+        frame = pd.DataFrame(columns, copy=False)
+        frame.index = table.frame.index
+        faults = {**self.faults, **table.column_faults}
+        return replace(table, frame=frame, column_warnings=self.warnings, column_faults=faults)
+
+
+def type_text_columns(
+    table: Table, source: Source, measured: Mapping[str, Any], separator: str = "", only: Any = None
+) -> Table:
+    """Type the columns (or `only` some) of a file that holds nothing but text.
+
+    `measured` are the specs, by folded name, of the columns whose text the cell parser will read.
+    """
+    typing = _Typing(table, source, measured, separator=separator)
+    texts = {name: as_cells(table.frame[name]) for name in table.frame if only is None or name in only}
+    if "decimal" not in source:
+        for cells in texts.values():
+            typing.marks |= numbers.marks_in(cells)
+    kept_as_text = {fold(name) for name in source.get("text_columns", [])}
+    columns = {name: table.frame[name].array for name in table.frame}
+    for name, cells in texts.items():
+        if words := typing.missing_words(name):
+            cells = pc.if_else(is_flagged(cells.to_pandas(), words), None, cells)
+        if fold(name) in kept_as_text:
+            columns[name] = _levels(typing, name, cells)
+        else:
+            columns[name] = _from_text(typing, name, cells, fold(name) in measured)
+    typed = typing.finished(columns)
+    if typing.marks.comma and only is None:
+        return replace(typed, notes=[*typed.notes[:-1], f"{typed.notes[-1]}, decimal commas"])
+    return typed
+
+
+def tidy_typed_columns(table: Table, source: Source, measured: Mapping[str, Any]) -> Table:
+    """Bring the columns of a DataFrame, or of a file that records types, to plain numbers and text."""
+    typing = _Typing(table, source, measured)
+    if "missing" not in source and all(dtype in (np.float64, np.int64) for dtype in table.frame.dtypes):
+        return table
+    columns = {}
+    for name, column in table.frame.items():
+        if words := typing.missing_words(str(name)):
+            column = column.mask(is_flagged(column, words))
+        columns[str(name)] = _from_typed(typing, str(name), column, fold(name) in measured)
+    return typing.finished(columns)
+
+
+def as_cells(column: pd.Series) -> pa.Array:
+    """Any column as trimmed text, with nulls for blanks."""
+    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string":
+        cells = pa.array(column, pa.large_string(), from_pandas=True)
+    else:
+        blank = column.isna().to_numpy()
+        texts = [None if gap else cell_text(cell) for cell, gap in zip(column.tolist(), blank, strict=True)]
+        cells = pa.array(texts, pa.large_string())
+    return trimmed(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_trim(cells, _SPACES)
+    return pc.if_else(pc.equal(cells, ""), None, cells)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float | np.floating):
+        return numbers.as_text(float(str(cell)))
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def as_written(single: np.ndarray) -> np.ndarray:
+    """Widen 32-bit floats through their text, so that a stored 0.13 still equals a limit of 0.13."""
+    return single.astype(str).astype(float)
+
+
+def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -> Any:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if not measured:
+            return column.array
+        column = column.astype(object)
+    if column.dtype == object:
+        content = pd.api.types.infer_dtype(column)
+        if content in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):
+            column = column.where(column.notna(), np.nan)
+            whole = content in ("integer", "boolean") and column.notna().all()
+            column = column.infer_objects() if whole else column.astype(float)
+        elif content.startswith("mixed"):  # numbers among text, as from a spreadsheet
+            return _from_text(typing, name, as_cells(column), measured)
+    kind = column.dtype.kind
+    if kind == "f" and column.dtype.itemsize < 8:
+        return as_written(column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan))
+    if kind in "iub" and not column.hasnans:
+        return column.to_numpy(bool if kind == "b" else np.int64)
+    if kind in "iubf":
+        return column.to_numpy(float, na_value=np.nan)
+    cells = as_cells(column)
+    if measured:
+        return _from_text(typing, name, cells, measured)
+    return _levels(typing, name, cells)
+
+
+def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> Any:
+    pointed, doubtful = numbers.with_decimal_point(
+        cells, typing.source.get("decimal"), typing.marks, typing.separator
+    )
+    if doubtful.any():
+        typing.refuse(
+            name,
+            f"holds {typing.examples(cells, doubtful)}, where the mark may be a decimal mark or separate "
+            'thousands. Under data, set `decimal: "."` or `decimal: ","`.',
+        )
+        return cells.to_pandas().array
+    values = numbers.plain_numbers(pointed)
+    is_number = ~np.isnan(values)
+    other = ~is_number & pointed.is_valid().to_numpy(zero_copy_only=False)
+    if measured:  # the user's `words` may give NA a meaning, so the cell parser sees all text
+        return pointed.to_pandas().array if other.any() else values
+    if other.any() and is_number.any():
+        other &= ~_among(pointed, MISSING_WORDS)
+    if not other.any():
+        if typing.marks.point and typing.separator and numbers.marks_in(cells).comma:
+            typing.warn(name, "was read with decimal commas, though the file also has decimal points.")
+        return _as_numbers(typing, name, pointed, values)
+    truth = _among(cells, ("true", "false"))
+    if truth.any() and (truth | _among(cells, MISSING_WORDS) | ~(other | is_number)).all():
+        true = _among(cells, ("true",))
+        return true if truth.all() else np.where(truth, true, np.nan)
+    with_unit = numbers.matches(pointed, _WITH_UNIT)
+    if len(pc.unique(pointed.filter(with_unit))) > _MANY_VALUES:
+        typing.warn(
+            name,
+            f"has units in its cells ({typing.examples(cells, with_unit)}), so a model takes each value for a"
+            " category. Remove the units, or list the column in `text_columns` under data.",
+        )
+    return _levels(typing, name, cells)
+
+
+def _as_numbers(typing: _Typing, name: str, cells: pa.Array, values: np.ndarray) -> Any:
+    finite = values[~np.isnan(values)]
+    if not len(finite) or (finite != np.floor(finite)).any():
+        return values
+    # Identifiers stay text where numbers would merge them: 007 with 7, or two of 18 digits.
+    if numbers.matches(cells, "^(?:0[0-9]+|[0-9]{16,})$").any():
+        written = cells.filter(~np.isnan(values))
+        if np.abs(finite).max() >= 2**53 or len(pc.unique(written)) > len(np.unique(finite)):
+            typing.warn(name, "was read as text, because as numbers some different cells would be equal.")
+            return pc.if_else(np.isnan(values), None, cells).to_pandas().array
+    whole = len(finite) == len(values) and np.abs(finite).max() < 2**53
+    return values.astype(np.int64) if whole else values
+
+
+def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
+    return pc.is_in(pc.utf8_lower(cells), pa.array(list(words), cells.type)).to_numpy(zero_copy_only=False)
+
+
+def _levels(typing: _Typing, name: str, cells: pa.Array) -> Any:
+    """Text, with spellings that differ only in case or spacing made one."""
+    tally = pc.value_counts(cells.drop_null())
+    counts = dict(zip(tally.field(0).to_pylist(), tally.field(1).to_pylist(), strict=True))
+    spellings: dict[str, list[str]] = {}
+    for level in sorted(counts, key=lambda level: (-counts[level], level)):
+        spellings.setdefault(fold(level), []).append(level)
+    if typing.missing_words(name) is None:
+        for word in sorted(MISSING_WORDS & spellings.keys() - {"missing"}):
+            level, rows = spellings[word][0], sum(counts[spelling] for spelling in spellings[word])
+            typing.warn(
+                name,
+                f"holds {level!r} in {counted(rows, 'row')}, which was read as a category. Under data, set "
+                f'`missing: ["{level}"]` if it marks missing values, or `missing: []` if not.',
+            )
+    alike = [group for group in spellings.values() if len(group) > 1]
+    if alike and "match_case" not in typing.source:
+        genotypes = [group for group in alike if re.fullmatch(r"(?:([a-z])/?\1)+", fold(group[0]))]
+        alike = [group for group in alike if group not in genotypes]
+        for groups, done, setting in ((alike, "one level", "true"), (genotypes, "different levels", "false")):
+            if groups:
+                found = listing((" and ".join(map(repr, group)) for group in groups), 5)
+                typing.warn(
+                    name, f"holds {found}, read as {done}. `match_case: {setting}` under data undoes that."
+                )
+    if alike and not typing.source.get("match_case"):
+        common = {spelling: group[0] for group in alike for spelling in group}
+        cells = pa.array([common.get(cell, cell) for cell in cells.to_pylist()], cells.type)
+    return cells.to_pandas().array

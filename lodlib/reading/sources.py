@@ -1,0 +1,234 @@
+"""Turn the config's `data`, or a DataFrame, into one table."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib.errors import InputError, listing
+from lodlib.reading import combining
+from lodlib.reading.columns import tidy_typed_columns, type_text_columns
+from lodlib.reading.file_limits import with_limit_table, with_limits
+from lodlib.reading.files import (
+    Source,
+    as_list,
+    as_source,
+    input_files,
+    parts,
+    require_readable,
+    require_size,
+)
+from lodlib.reading.flags import is_flagged, shown
+from lodlib.reading.long import spread
+from lodlib.reading.table import ROWS_PER_FILE, Table, flow_step, fold
+
+Specs = Mapping[str, Any]
+
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"HEADER RECORD*******LIB": "xport",
+    b"<stata_dta>": "dta",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+_SUFFIXES = {
+    ".parquet": "parquet",
+    ".xpt": "xport",
+    ".sas7bdat": "sas7bdat",
+    ".dta": "dta",
+    ".sav": "sav",
+    ".por": "por",
+}
+
+
+def from_frame(frame: pd.DataFrame, measurements: Specs) -> Table:
+    name = "the DataFrame"
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError("The DataFrame has several levels of column names. Flatten them to one.")
+    require_size(name, *frame.shape)
+    table = _table(name, frame, np.arange(1, len(frame) + 1), [])
+    return tidy_typed_columns(table, {}, _by_folded_name(measurements))
+
+
+def from_config(data: Any, measurements: Specs) -> Table:
+    paths = input_files(data)
+    for path in paths:
+        require_readable(path)
+    try:
+        table = _read(as_source(data), _by_folded_name(measurements), set(), [])
+        sources = [{"path": path, "sha256": _digest(path)} for path in paths]
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be opened: {error.strerror}.") from None
+    return replace(table, sources=sources)
+
+
+def _by_folded_name(measurements: Specs) -> Specs:
+    return {fold(name): spec or {} for name, spec in measurements.items()}
+
+
+def _digest(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read(source: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:
+    """`files` collects the name of each file read, and is shared by all the tables of one study."""
+    before = {
+        fold(old): specs[fold(new)] for old, new in source.get("rename", {}).items() if fold(new) in specs
+    }
+    if "file" in source:
+        table = _read_file(source, {**specs, **before}, keys, files)
+    else:
+        joining = as_list(source.get("join_on", []))
+        keys = keys | set(map(fold, joining))
+        tables = {name: _read(part, {**specs, **before}, keys, files) for name, part in parts(source).items()}
+        if "stack" in source:
+            table = combining.stack(tables, source.get("part_column", "part"), {**specs, **before}, source)
+        else:
+            table = combining.join(list(tables.values()), joining, source)
+        table = _kept(_renamed(table, source), source)
+    if "limits" in source:
+        table = with_limits(table, source["limits"])
+    if "limit_table" in source:
+        layout = source["limit_table"]
+        columns: Specs = {
+            fold(layout[key]): {} for key in ("limit", "upper_limit", "quantitation_limit") if key in layout
+        }
+        table = with_limit_table(table, _read_file(layout, columns, {fold(layout["analyte"])}, files), layout)
+    return table
+
+
+def _read_file(source: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:
+    layout = source.get("long")
+    measured = specs
+    if layout:
+        roles = ("value", "limit", "upper_limit", "quantitation_limit", "qualifier")
+        # Until the analytes are apart, it matters only which words mark a limit for any of them.
+        marks = [
+            word
+            for spec in specs.values()
+            for side in ("below", "between", "above")
+            for word in as_list(spec.get("words", {}).get(side, []))
+        ]
+        measured = {fold(layout[role]): {"words": {"below": marks}} for role in roles if role in layout}
+        keys = {fold(layout["analyte"]), *map(fold, as_list(layout["sample"]))}
+    form = _format(source["file"])
+    if form in ("text", "workbook"):
+        table, separator = _read_cells(source, form, keys | set(measured), files)
+        measured = {
+            **measured,
+            **{
+                fold(new): measured[fold(old)]
+                for old, new in source.get("rename", {}).items()
+                if fold(old) in measured
+            },
+        }
+        # Rows are chosen first, so that text in the others cannot make a column of numbers text.
+        table = type_text_columns(_kept(_renamed(table, source), source), source, measured, separator)
+    else:
+        from lodlib.reading.statistical import FORMATS, read_typed
+
+        file = read_typed(source, form, measured)
+        if not len(file.frame):
+            raise InputError(f"{source['file']} has no rows. Export it again.")
+        table = _table(source["file"], file.frame, np.arange(1, len(file.frame) + 1), files)
+        table = replace(
+            table, column_warnings=file.column_warnings, notes=[f"{table.name}: {FORMATS[form]} file"]
+        )
+        table = table.leave_out(
+            np.isin(table.row_numbers(), source.get("skip_rows", [])), "Listed in skip_rows"
+        )
+        table = _kept(_renamed(tidy_typed_columns(table, source, measured), source), source)
+    return spread(table, source, specs) if layout else table
+
+
+def _format(path: str) -> str:
+    with Path(path).open("rb") as file:
+        head = file.read(32)
+    found = [form for signature, form in _SIGNATURES.items() if head.startswith(signature)]
+    return found[0] if found else _SUFFIXES.get(Path(path).suffix.lower(), "text")
+
+
+def _read_cells(source: Source, form: str, wanted: set[str], files: list[str]) -> tuple[Table, str]:
+    from lodlib.reading.grid import find_layout
+
+    if form == "text":
+        from lodlib.reading.delimited import read_delimited
+
+        grid = read_delimited(source)
+    else:
+        from lodlib.reading.workbook import read_workbook
+
+        grid = read_workbook(source, wanted)
+    layout = find_layout(grid, source, wanted)
+    frame = pd.concat(layout.columns, axis=1).set_axis(layout.names, axis=1)
+    table = _table(grid.name, frame, layout.row_numbers, files)
+    for reason, rows in layout.not_data.items():
+        table = table.leave_out(rows[table.frame.index], reason)
+    if not len(table.frame):
+        raise InputError(f"{grid.name} has no rows of data under its header. Export it again.")
+    warnings = {}
+    if grid.guessed_encoding:
+        for name, column in table.frame.items():
+            if odd := next((text for text in (name, *column.dropna().unique()) if not text.isascii()), None):
+                warnings[str(name)] = [
+                    f"{grid.name} does not record its encoding and was read as {grid.guessed_encoding}. "
+                    f"If {odd!r} looks wrong, set `encoding` under data."
+                ]
+    notes = [f"{grid.name}: {layout.description}"]
+    return replace(table, warnings=grid.warnings, column_warnings=warnings, notes=notes), grid.separator
+
+
+def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -> Table:
+    names = pd.Index([str(column) for column in frame.columns])
+    frame = frame.copy(deep=False)
+    frame.index, frame.columns = pd.RangeIndex(len(frame)), names
+    faults = {}
+    if names.has_duplicates:
+        for twice in names[names.duplicated()]:
+            positions = np.flatnonzero(names == twice)
+            if not all(frame.iloc[:, positions[0]].equals(frame.iloc[:, other]) for other in positions[1:]):
+                faults[twice] = (
+                    f"Columns {listing(positions + 1)} of {name} are all named {twice!r}, and they differ. "
+                    "Give each a name of its own."
+                )
+        frame = frame.loc[:, ~names.duplicated()]
+    files.append(name)
+    places: dict[str | None, np.ndarray] = {None: (len(files) - 1) * ROWS_PER_FILE + rows.astype(np.int64)}
+    return Table(
+        frame, name, [flow_step(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults
+    )
+
+
+def _renamed(table: Table, source: Source) -> Table:
+    if "rename" not in source:
+        return table
+    unchecked = replace(table, column_faults={})
+    table = table.renamed(
+        {unchecked.require(old, "data.rename"): new for old, new in source["rename"].items()}
+    )
+    if table.frame.columns.has_duplicates:
+        twice = table.frame.columns[table.frame.columns.duplicated()][0]
+        raise InputError(
+            f"Config key data.rename gives {table.name} two columns named {twice!r}. Choose another name."
+        )
+    return table
+
+
+def _kept(table: Table, source: Source) -> Table:
+    for name, values in source.get("keep", {}).items():
+        column = table.frame[table.require(name, "data.keep")]
+        keep, wanted = is_flagged(column, values), " or ".join(map(shown, as_list(values)))
+        if not keep.any():
+            raise InputError(
+                f"No row of {table.name} has {wanted} in column {name!r}, as data.keep asks. "
+                f"It holds: {listing(map(shown, column.unique()))}."
+            )
+        table = table.leave_out(~keep, f"{name} is not {wanted}")
+    return table
