@@ -32,14 +32,14 @@ def schema() -> Settings:
 
 
 def measurements_of(analysis: Settings, config: Settings) -> Settings:
-    """The declared measurements whose names occur in the analysis, or in another one that it uses."""
+    """The declared measurements that the analysis names, in any letter case, and those that they name."""
     declared = config["measurements"]
-    texts = list(_texts({key: value for key, value in analysis.items() if key != "title"}))
+    texts = list(_texts([value for key, value in analysis.items() if key not in ("title", "data")]))
     used: set[str] = set()
     while found := [
         name
         for name in declared.keys() - used
-        if any(name in text and mentions(text, name) for text in texts)
+        if any(name.casefold() in text and mentions(text, name.casefold()) for text in texts)
     ]:
         used.update(found)
         texts = list(_texts([{**declared[name], "label": None} for name in found]))
@@ -48,7 +48,7 @@ def measurements_of(analysis: Settings, config: Settings) -> Settings:
 
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str):
-        yield value
+        yield value.casefold()
     elif isinstance(value, dict | list):
         for item in [*value, *value.values()] if isinstance(value, dict) else value:
             yield from _texts(item)

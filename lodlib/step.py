@@ -50,14 +50,14 @@ def _limit_threads(threads: int) -> None:
     blas_is_limited = os.environ.get("OPENBLAS_NUM_THREADS") == str(threads)
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
     # A library reads these variables when it loads, so those already loaded must be told.
-    if not blas_is_limited:
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(threads)
     if numba := sys.modules.get("numba"):
         numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
     else:
         os.environ["NUMBA_NUM_THREADS"] = str(threads)
+    if not blas_is_limited:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(threads)
     if pyarrow := sys.modules.get("pyarrow"):
         pyarrow.set_cpu_count(threads)
         pyarrow.set_io_thread_count(threads)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from lodlib import storage
 from lodlib.design.columns import as_numbers, holds_numbers, level_name, meant_as_numbers
-from lodlib.design.syntax import columns_of, mentions, parse_factors, quoted
-from lodlib.errors import InputError, listing, suggestion
+from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors, quoted
+from lodlib.errors import InputError, listing
 from lodlib.reading.measurement import BOUNDS, Measurement
 
 
@@ -104,7 +104,7 @@ def select_rows(
     """
     # Imported here, so that the steps that only load a sample do not pay for the readers.
     from lodlib.config import complete
-    from lodlib.design.subset import apply_subset
+    from lodlib.design.subset import Spellings, apply_subset
     from lodlib.reading.limits import read_measurements
     from lodlib.reading.table import read_table
 
@@ -116,22 +116,20 @@ def select_rows(
     }
     specs |= complete({name: {} for name in measured if name not in specs}, "measurements")
     table = read_table(data, specs)
-    known = list(dict.fromkeys([*table.frame.columns, *specs]))
-    for name in columns:
-        if name not in known:
-            raise InputError(f"There is no column {name!r} in {table.name}. {suggestion(name, known)}")
+    known = Spellings(table, specs)
     factors = [factor for term in terms for factor in parse_factors(term, known)]
     plain = list(dict.fromkeys([*(name for factor in factors for name in columns_of(factor)), *columns]))
+    condition = parse_expression(subset, known) if subset and subset.strip() else None
+    in_use = [*measured, *plain, *(columns_of(condition) if condition else ())]
+    table = known.checked_table(in_use, measurements)
 
     flow, warnings = list(table.flow), list(table.warnings)
-    in_use = [*measured, *plain]
-    if subset and subset.strip():
-        verdict, notes = apply_subset(table, subset, specs)
+    if subset and condition:
+        verdict, notes = apply_subset(table, subset, condition, specs)
         warnings += notes
         _count(flow, f"Outside the subset ({subset.strip()})", verdict == 0, always=True)
         _count(flow, "Subset unknown because a value is missing", np.isnan(verdict))
         table = table.take(verdict == 1)
-        in_use += [name for name in table.column_warnings if mentions(subset, name)]
 
     parsed = read_measurements(table, {name: specs[name] for name in [*measured, *plain] if name in specs})
     warnings += [warning for name in in_use for warning in table.column_warnings.get(name, ())]

@@ -1,27 +1,57 @@
-"""Apply an analysis's `subset` to the table."""
+"""Find an analysis's columns in the table, and apply its `subset`."""
 
-from typing import TYPE_CHECKING, Any
+import ast
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lodlib.design.expressions import UNDECIDED, Interpreter
-from lodlib.design.syntax import columns_of, parse_expression
+from lodlib.design.syntax import columns_of
 from lodlib.errors import InputError
 from lodlib.reading.limits import read_measurements
-
-if TYPE_CHECKING:
-    from lodlib.reading.table import Table
+from lodlib.reading.table import Table
 
 
-def interpreter_for(table: "Table", measurements: Any) -> Interpreter:
+@dataclass(frozen=True)
+class Spellings(Collection[str]):
+    """The table's columns and the measurements in use. A column may be named in any letter case."""
+
+    table: Table
+    specs: dict[str, Any]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.specs or self.table.find(str(name)) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self.table.frame.columns, *self.specs]))
+
+    def __len__(self) -> int:
+        return len({*self.table.frame.columns, *self.specs})
+
+    def checked_table(self, names: list[str], declared: Collection[str]) -> Table:
+        """The table with each of the plain columns among `names` under that very spelling."""
+        measurements = {self.table.find(name): name for name in declared}
+        for name in names:
+            # Under another spelling, a measurement would be read without its limits and flags.
+            if name not in declared and (column := self.table.require(name)) in measurements:
+                raise InputError(
+                    f"{name!r} is the measurement {measurements[column]!r}. Spell it as under `measurements`."
+                )
+        return self.table.with_columns(name for name in names if name not in self.specs)
+
+
+def interpreter_for(table: Table, measurements: Any) -> Interpreter:
     return Interpreter(
         table.frame, lambda row, column: table.locate(table.frame.index[row], column), measurements
     )
 
 
-def apply_subset(table: "Table", subset: str, specs: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
+def apply_subset(
+    table: Table, subset: str, condition: ast.expr, specs: dict[str, Any]
+) -> tuple[np.ndarray, list[str]]:
     """Each row's verdict (1 meets the condition, 0 does not, NaN unknown), and any warnings."""
-    condition = parse_expression(subset, [*table.frame.columns, *specs])
     used = {name: specs[name] for name in columns_of(condition) if name in specs}
     # The plain columns go first, so that the cells of rows they rule out are never parsed.
     plain = interpreter_for(table, dict.fromkeys(used))

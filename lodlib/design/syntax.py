@@ -70,7 +70,7 @@ def mentions(text: str, name: str) -> bool:
 
 def parse_expression(text: str, columns: Collection[str]) -> ast.expr:
     """The syntax tree of `text`, in which each Name outside a call's head is one of `columns`."""
-    for whole in (text, text.strip()):
+    for whole in (text.strip(), text):
         if whole in columns:
             return ast.Name(whole)
     if len(text) > MAX_LENGTH:

@@ -92,7 +92,7 @@ def test_complete_data_give_what_pandas_query_gives(condition):
         ("site > 'A'", "no order"),
         ("site == 'Z'", "leaves none.*A, B"),
         ("site == Z", "no column 'Z'.*quotes"),
-        ("Age > 3", "Did you mean 'age'"),
+        ("agee > 3", "Did you mean 'age'"),
         ("hIL-6 > 3", "backticks"),
         ("age = 3", "Compare with =="),
         ("age > 3 # and site == 'A'", "Cannot read"),
@@ -163,3 +163,10 @@ def test_sample_survives_storage(tmp_path):
     np.testing.assert_equal(vars(loaded.measurements["Hg"]), vars(sample.measurements["Hg"]))
     assert loaded.row_ids.equals(sample.row_ids)
     assert loaded.facts() == sample.facts()
+
+
+def test_other_letter_case_finds_a_plain_column_but_never_bypasses_limits():
+    assert select(subset="AGE > 30", terms=["Age"]).frame["Age"].tolist() == [40, 60]
+    for keys in ({"terms": ["log(HG)"]}, {"measured": ["hg"]}):
+        with pytest.raises(InputError, match="is the measurement 'Hg'"):
+            select(**keys)

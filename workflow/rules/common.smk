@@ -1,6 +1,7 @@
 import atexit
 import re
 import sys
+from functools import cache
 from pathlib import Path
 
 from lodlib import InputError
@@ -8,6 +9,7 @@ from lodlib.config import complete_config, measurements_of
 from lodlib.config_file import DEFAULT_CONFIG, read_config
 from lodlib.fingerprints import code, data_fingerprint, megabytes
 from lodlib.reading.files import input_files
+from lodlib.simulation.studies import FOLDER, chosen_studies
 from lodlib.step import FailureLogs
 
 CONDA = "../envs/lodlib.yaml"
@@ -117,3 +119,27 @@ def the_report(wildcards):
             "file given with --configfile. `lodlib init DIR` writes an example."
         )
     return "results/report.html"
+
+
+@cache
+def studies():
+    # Read on first use, so that an analysis does not pay for it.
+    return or_stop(chosen_studies, CONFIG["validation"])
+
+
+def shards_of(study):
+    count = min(CONFIG["validation"]["shards"], studies()[study].design["samples"])
+    return [f"results/validation/shards/{study}/{k + 1}_of_{count}.parquet" for k in range(count)]
+
+
+def shard_params(wildcards):
+    design = studies()[wildcards.study].design
+    return {
+        "design": {key: design[key] for key in sorted(design)} | {"title": wildcards.study},
+        "code": code("reading", "design", "estimators", f"analyses/{design['model']}", "simulation"),
+    }
+
+
+def shard_minutes(wildcards, attempt):
+    samples = studies()[wildcards.study].design["samples"] / int(wildcards.shards)
+    return round(15 + samples / 4) * 2 ** (attempt - 1)

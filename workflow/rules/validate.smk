@@ -1,33 +1,3 @@
-from functools import cache
-
-from lodlib.fingerprints import data_fingerprint
-from lodlib.simulation.studies import FOLDER, chosen_studies
-
-
-@cache
-def studies():
-    # Read on first use, so that an analysis does not pay for it.
-    return or_stop(chosen_studies, CONFIG["validation"])
-
-
-def shards_of(study):
-    count = min(CONFIG["validation"]["shards"], studies()[study].design["samples"])
-    return [f"results/validation/shards/{study}/{k + 1}_of_{count}.parquet" for k in range(count)]
-
-
-def shard_params(wildcards):
-    design = studies()[wildcards.study].design
-    return {
-        "design": {key: design[key] for key in sorted(design)} | {"title": wildcards.study},
-        "code": code("reading", "design", "estimators", f"analyses/{design['model']}", "simulation"),
-    }
-
-
-def shard_minutes(wildcards, attempt):
-    samples = studies()[wildcards.study].design["samples"] / int(wildcards.shards)
-    return round(15 + samples / 4) * 2 ** (attempt - 1)
-
-
 rule validate:
     """Run the simulation studies."""
     input:
