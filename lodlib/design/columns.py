@@ -1,6 +1,7 @@
 """Tell numbers from categories, and never let numbers become categories unnoticed."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from lodlib.errors import InputError, listing
 
 Locate = Callable[[int, str], str]  # from a row's position and a column to words for a message
 
+_MOST_CODES = 12
 _NUMBER = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _WITH_SIGN_OR_UNIT = rf"(?:[A-Za-z]*\s*[<>≤≥]=?\s*\(?)?{_NUMBER}\)?(?:\s*%|\s+[UJ])?"
 
@@ -56,6 +58,20 @@ def meant_as_numbers(column: pd.Series) -> bool:
         return False
     numeric = np.asarray(cells.str.fullmatch(_WITH_SIGN_OR_UNIT))
     return bool(numeric.mean() >= 0.5 or counts[numeric].sum() >= counts.sum() / 2)
+
+
+def settle_numbers_in_text(column: pd.Series, unselected: pd.Series, locate: Locate) -> tuple[Any, str]:
+    """The values of a text column that spells numbers, and a warning that says how it is used.
+
+    `unselected` is the column before any row was left out.
+    """
+    numbers, name, codes = as_numbers(column, locate), str(column.name), levels_of(unselected)
+    start = f"Column {name!r} holds numbers as text, and is used as"
+    # Someone who stores a few whole numbers as text most likely means categories.
+    if len(codes) <= _MOST_CODES and all(code.isdigit() for code in codes):
+        warning = f"{start} categories. For a quantity, write I({quoted(name)})."
+        return pd.Categorical(column, levels_of(column)), warning
+    return numbers, f"{start} a quantity. For categories, write C({quoted(name)})."
 
 
 def level_name(level: object) -> str:

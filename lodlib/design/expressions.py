@@ -114,7 +114,7 @@ class Interpreter:
         if not names:
             raise InputError(f"{label(node)} is not a finite number. Correct the expression.")
         places = [
-            ", ".join(f"{name} is {level_name(self.frame[name].iloc[row])}" for name in names)
+            ", ".join(f"{name} is {self._cell(name, row)}" for name in names)
             + f" ({self.locate(row, names[0])})"
             for row in rows[:3]
         ]
@@ -124,6 +124,10 @@ class Interpreter:
             f"{'; '.join(places)}.{cause} Correct the values, change the expression, or leave these rows "
             "out with `subset`."
         )
+
+    def _cell(self, name: str, row: int) -> str:
+        measurement = self.measurements.get(name)
+        return level_name(measurement.lower[row] if measurement else self.frame[name].iloc[row])
 
     def condition(self, node: ast.expr) -> np.ndarray:
         match node:

@@ -9,9 +9,17 @@ import numpy as np
 import pandas as pd
 
 from lodlib import storage
-from lodlib.design.columns import as_numbers, holds_numbers, level_name, meant_as_numbers
-from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors, quoted
+from lodlib.design.columns import (
+    Locate,
+    holds_numbers,
+    level_name,
+    levels_of,
+    meant_as_numbers,
+    settle_numbers_in_text,
+)
+from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors
 from lodlib.errors import InputError, listing
+from lodlib.reading.files import parts
 from lodlib.reading.measurement import BOUNDS, Measurement
 
 
@@ -149,9 +157,15 @@ def select_rows(
         return table.locate(table.frame.index[row], column)
 
     frame = table.frame[[name for name in plain if name not in parsed]].reset_index(drop=True)
-    for name in (factor.id for factor in factors if isinstance(factor, ast.Name)):
-        if name in frame and name not in columns and not holds_numbers(frame[name]):
-            warnings += _convert_numbers_in_text(frame, name, locate)
+    declared_as_text = {table.find(name) for name in _text_columns(data)}
+    for name in dict.fromkeys(factor.id for factor in factors if isinstance(factor, ast.Name)):
+        if name not in frame or name in columns or holds_numbers(frame[name]):
+            continue
+        if table.find(name) in declared_as_text:
+            frame[name] = pd.Categorical(frame[name], levels_of(frame[name]))
+        elif meant_as_numbers(frame[name]):
+            frame[name], warning = settle_numbers_in_text(frame[name], table.all_rows[name], locate)
+            warnings.append(warning)
     for name in plain:
         if name in parsed:
             frame[name] = _values_if_all_detected(parsed[name], locate)
@@ -168,17 +182,14 @@ def _count(flow: list[dict[str, Any]], step: str, left_out: np.ndarray, always: 
         flow.append({"step": step, "left_out": count, "rows": flow[-1]["rows"] - count})
 
 
-def _convert_numbers_in_text(frame: pd.DataFrame, name: str, locate: Any) -> list[str]:
-    if not meant_as_numbers(frame[name]):
+def _text_columns(data: Any) -> list[str]:
+    if not isinstance(data, Mapping):
         return []
-    frame[name] = as_numbers(frame[name], locate)
-    return [
-        f"Column {name!r} was read as text, but holds only numbers in the analysed rows and is used as a "
-        f"number. If these are codes of categories, write C({quoted(name)})."
-    ]
+    beneath = [name for part in parts(dict(data)).values() for name in _text_columns(part)]
+    return [*data.get("text_columns", ()), *beneath]
 
 
-def _values_if_all_detected(values: Measurement, locate: Any) -> np.ndarray:
+def _values_if_all_detected(values: Measurement, locate: Locate) -> np.ndarray:
     if len(rows := np.flatnonzero(values.censored)):
         raise InputError(
             f"{values.name} is outside its detection limits in {len(rows):,} analysed rows (the first: "

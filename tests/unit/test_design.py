@@ -163,3 +163,16 @@ def test_raw_powers_of_a_year_are_not_collinear_but_a_constant_is():
         require_full_rank(
             np.column_stack([np.ones(20), year, np.full(20, 0.1)]), ["Intercept", "year", "dose"]
         )
+
+
+def test_numbers_stored_as_text_are_used_with_a_warning():
+    data = STUDY.astype({"race": int}).astype({"race": str, "bmi": str})
+    sample = sample_for(["race", "bmi"], data)
+    assert build_design(["race", "bmi"], sample).names[1:] == ["race[T.2]", "race[T.10]", "bmi"]
+    assert "used as categories" in sample.warnings[0] and "used as a quantity" in sample.warnings[1]
+
+
+def test_column_declared_as_text_is_categories(tmp_path):
+    STUDY.to_csv(tmp_path / "study.csv", index=False)
+    data = {"file": str(tmp_path / "study.csv"), "text_columns": ["age"]}
+    assert len(design_of("age", data=data).names) == STUDY["age"].nunique()

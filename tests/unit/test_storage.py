@@ -12,10 +12,12 @@ FORMATS = [
 
 
 def test_table_and_facts_come_back_exactly(tmp_path):
-    storage.write_parquet(tmp_path / "a", "fit", FRAME, {"slopes": np.array([0.1, 1 / 3]), "n": np.int64(3)})
+    storage.write_parquet(
+        tmp_path / "a", "fit", FRAME, {"slopes": np.array([0.1, 1 / 3]), "n": np.int64(3), "r": range(2)}
+    )
     frame, facts = storage.read_parquet(tmp_path / "a", "fit")
     assert frame.equals(FRAME)
-    assert facts == {"slopes": [0.1, 1 / 3], "n": 3}
+    assert facts == {"slopes": [0.1, 1 / 3], "n": 3, "r": [0, 1]}
 
 
 def test_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
