@@ -58,13 +58,17 @@ def write_report(config: Mapping[str, Any], sections: Sequence[str], path: str) 
         for (name, keys), section in zip(config["analyses"].items(), sections, strict=True)
     ]
     sources = {(each["path"], each["sha256"]): None for analysis in analyses for each in analysis["sources"]}
-    settings = yaml.safe_dump(dict(config), sort_keys=False, allow_unicode=True, default_flow_style=None)
+    settings = dict(config)
+    settings["analyses"] = {  # without the `data` that an analysis only inherits
+        name: {key: value for key, value in keys.items() if key != "data" or value != config.get("data")}
+        for name, keys in config["analyses"].items()
+    }
     write_page(
         "report.html", path, config["title"], config["seed"], settings, analyses=analyses, sources=sources
     )
 
 
-def write_page(template: str, path: str, title: str, seed: int, settings: str, **content: Any) -> None:
+def write_page(template: str, path: str, title: str, seed: int, settings: Any, **content: Any) -> None:
     """Fill a template that extends base.html, which ends each page with its provenance."""
     templates = Environment(
         loader=PackageLoader("lodlib.report"),
@@ -78,7 +82,7 @@ def write_page(template: str, path: str, title: str, seed: int, settings: str, *
     page = templates.get_template(template).render(
         title=title,
         seed=seed,
-        settings=settings,
+        settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None),
         versions=versions,
         date=time.strftime("%Y-%m-%d"),
         **content,

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import COLOURS, MARKERS, new_figure
@@ -21,14 +20,13 @@ def write_validation_page(
     summary: pd.DataFrame, designs: Mapping[str, Mapping[str, Any]], seed: int, path: str, figures: str
 ) -> None:
     titles = {name: design.get("title") or name for name, design in designs.items()}
-    studies = [
-        {"name": name, "title": titles[name], "blocks": stored_blocks(_study(name, rows), figures)}
-        for name, rows in summary.groupby("study", sort=False)
-    ]
+    studies = []
+    for name, rows in summary.groupby("study", sort=False):
+        blocks = _study(name, rows, designs[name].get("confidence", 0.95))
+        studies.append({"name": name, "title": titles[name], "blocks": stored_blocks(blocks, figures)})
     overview = stored_blocks([_overview(summary, titles)], figures)
-    settings = yaml.safe_dump(dict(designs), sort_keys=False, allow_unicode=True, default_flow_style=None)
     write_page(
-        "validation.html", path, "Simulation studies", seed, settings, overview=overview, studies=studies
+        "validation.html", path, "Simulation studies", seed, dict(designs), overview=overview, studies=studies
     )
 
 
@@ -36,45 +34,56 @@ def _overview(summary: pd.DataFrame, titles: Mapping[str, str]) -> Table:
     rows = []
     for name, study in summary.groupby("study", sort=False):
         z = study[[f"{measure}_z" for measure in MEASURES]].abs().to_numpy()
-        compared = int(np.isfinite(z).sum())
+        compared = np.isfinite(z).sum()
         failed = study.groupby("method")["failed"].max().sum()
-        counts = [study["samples"].iloc[0], failed, compared, (z > FAR).sum()]
-        rows.append([titles[name], *(f"{count:,}" for count in counts[: 4 if compared else 2])])
-        rows[-1] += [] if compared else [DASH, DASH]
-    header = ["Study", "Samples", "Failed fits", "Published figures", f"More than {FAR} SE from ours"]
+        agreement = [f"{compared:,}", f"{(z > FAR).sum():,}"] if compared else [DASH, DASH]
+        rows.append([titles[name], f"{study['samples'].iloc[0]:,}", f"{failed:,}", *agreement])
+    header = ["Study", "Samples", "Failed fits", "Figures compared", f"Over {FAR} SE apart"]
     return Table("The studies, and their agreement with the papers.", header, rows)
 
 
-def _study(name: str, rows: pd.DataFrame) -> list[Block]:
-    records = rows.to_dict("records")
+def _study(name: str, rows: pd.DataFrame, confidence: float) -> list[Block]:
+    blocks: list[Block] = [_plot(name, rows, confidence), _performance(rows)]
+    published = rows.filter(like="_published").notna().any(axis=1)
+    return [*blocks, _comparison(rows[published])] if published.any() else blocks
+
+
+def _performance(rows: pd.DataFrame) -> Table:
     measures = [measure for measure in MEASURES if rows[measure].notna().any()]
-    ours = Table(
+    cells = [
+        [number(row["truth"])]
+        + [_with_error(row[measure], row[f"{measure}_mc_error"]) for measure in measures]
+        + [f"{row['failed']:,}"]
+        for row in rows.to_dict("records")
+    ]
+    fewer = rows["intervals"][rows["intervals"].between(1, rows["samples"] - rows["failed"] - 1)]
+    return _by_method(
         f"Performance over {rows['samples'].iloc[0]:,} samples, with Monte Carlo errors in brackets.",
-        ["Method", "Term", "Truth", *(_NAMES[measure] for measure in measures), "Failed"],
-        [
-            [method_label(row["method"]), row["term"], number(row["truth"])]
-            + [_with_error(row[measure], row[f"{measure}_mc_error"]) for measure in measures]
-            + [f"{row['failed']:,}"]
-            for row in records
-        ],
-        text_columns=(0, 1),
+        rows,
+        ["Truth", *(_NAMES[measure] for measure in measures), "Failed"],
+        cells,
+        f"Not every fit has an interval: coverage rests on {fewer.min():,} or more." if len(fewer) else "",
     )
-    blocks: list[Block] = [_plot(name, rows), ours]
-    if measures := [measure for measure in MEASURES if rows[f"{measure}_published"].notna().any()]:
-        cells = [[_beside(row, measure) for measure in measures] for row in records]
-        table = Table(
-            "Ours / published, and in brackets their difference in standard errors.",
-            ["Method", "Term", *(_NAMES[measure] for measure in measures)],
-            [
-                [method_label(row["method"]), row["term"], *texts]
-                for row, texts in zip(records, cells, strict=True)
-                if set(texts) != {DASH}
-            ],
-            text_columns=(0, 1),
-            note=f"* More than {FAR} standard errors apart.",
-        )
-        blocks.append(table)
-    return blocks
+
+
+def _comparison(rows: pd.DataFrame) -> Table:
+    measures = [measure for measure in MEASURES if rows[f"{measure}_published"].notna().any()]
+    return _by_method(
+        "Ours / published, and in brackets their difference in standard errors.",
+        rows,
+        [_NAMES[measure] for measure in measures],
+        [[_beside(row, measure) for measure in measures] for row in rows.to_dict("records")],
+        f"* More than {FAR} standard errors apart.",
+    )
+
+
+def _by_method(
+    caption: str, rows: pd.DataFrame, header: list[str], cells: list[list[str]], note: str
+) -> Table:
+    methods = rows["method"].map(method_label).where(rows["method"] != rows["method"].shift(), "")
+    terms = rows["term"].str.replace(" ", "\N{NO-BREAK SPACE}")
+    lines = [[method, term, *texts] for method, term, texts in zip(methods, terms, cells, strict=True)]
+    return Table(caption, ["Method", "Term", *header], lines, text_columns=(0, 1), note=note)
 
 
 def _with_error(value: float, error: float) -> str:
@@ -88,11 +97,11 @@ def _beside(row: Mapping[Any, Any], measure: str) -> str:
     published, z = row[f"{measure}_published"], row[f"{measure}_z"]
     if np.isnan(published):
         return DASH
-    ours = f"{row[measure]:z.3f}" if abs(row[measure]) < 10 else number(row[measure])
-    return f"{ours} / {published:g}" + ("" if np.isnan(z) else f" ({z:+z.1f}){'*' * bool(abs(z) > FAR)}")
+    pair = (f"{x:z.3f}" if abs(x) < 10 else number(x) for x in (row[measure], published))
+    return " / ".join(pair) + ("" if np.isnan(z) else f" ({z:+z.1f}){'*' * bool(abs(z) > FAR)}")
 
 
-def _plot(name: str, rows: pd.DataFrame) -> Plot:
+def _plot(name: str, rows: pd.DataFrame, confidence: float) -> Plot:
     terms, methods = list(rows["term"].unique()), list(rows["method"].unique())
     measures = ["bias", "rmse", *(["coverage"] if rows["coverage"].notna().any() else [])]
     height = min(9, 1.1 + len(terms) * (0.12 + 0.1 * len(methods)))
@@ -103,12 +112,13 @@ def _plot(name: str, rows: pd.DataFrame) -> Plot:
             y = own["term"].map(terms.index).to_numpy(float) + ((index + 0.5) / len(methods) - 0.5) * 0.8
             colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
             margin = 1.96 * own[f"{measure}_mc_error"]
-            axes.hlines(y, own[measure] - margin, own[measure] + margin, colour, linewidth=1)
+            high = (own[measure] + margin).clip(upper=1 if measure == "coverage" else None)
+            axes.hlines(y, own[measure] - margin, high, colour, linewidth=1)
             axes.plot(own[measure], y, marker, color=colour, markersize=3.5, label=method_label(method))
             axes.plot(own[f"{measure}_published"], y, "x", color="black", markersize=4, markeredgewidth=0.7)
         for position in range(0, len(terms), 2):
             axes.axhspan(position - 0.5, position + 0.5, color="#f4f5f7", linewidth=0, zorder=0)
-        axes.axvline(0.95 if measure == "coverage" else 0, color="#888888", linewidth=0.8, zorder=1)
+        axes.axvline(confidence if measure == "coverage" else 0, color="#888888", linewidth=0.8, zorder=1)
         axes.set_xlabel(_NAMES[measure])
         axes.locator_params(axis="x", nbins=4)
     grid[0, 0].set_yticks(range(len(terms)), terms)

@@ -54,7 +54,8 @@ def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
                 f"{measure}_z": _difference(measure, value, error, count, figure, paper.get("samples")),
             }
         rows.append(row)
-    return pd.DataFrame(rows)
+    methods = list(in_order["method"].unique())
+    return pd.DataFrame(sorted(rows, key=lambda row: methods.index(row["method"])))
 
 
 def performance(fits: pd.DataFrame) -> dict[str, tuple[float, float, int]]:
