@@ -81,8 +81,7 @@ def _by_method(
     caption: str, rows: pd.DataFrame, header: list[str], cells: list[list[str]], note: str
 ) -> Table:
     methods = rows["method"].map(method_label).where(rows["method"] != rows["method"].shift(), "")
-    terms = rows["term"].str.replace(" ", "\N{NO-BREAK SPACE}")
-    lines = [[method, term, *texts] for method, term, texts in zip(methods, terms, cells, strict=True)]
+    lines = [[method, term, *texts] for method, term, texts in zip(methods, rows["term"], cells, strict=True)]
     return Table(caption, ["Method", "Term", *header], lines, text_columns=(0, 1), note=note)
 
 
@@ -112,8 +111,9 @@ def _plot(name: str, rows: pd.DataFrame, confidence: float) -> Plot:
             y = own["term"].map(terms.index).to_numpy(float) + ((index + 0.5) / len(methods) - 0.5) * 0.8
             colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
             margin = 1.96 * own[f"{measure}_mc_error"]
-            high = (own[measure] + margin).clip(upper=1 if measure == "coverage" else None)
-            axes.hlines(y, own[measure] - margin, high, colour, linewidth=1)
+            ends = np.array([own[measure] - margin, own[measure] + margin])
+            low, high = ends.clip(0, 1) if measure == "coverage" else ends
+            axes.hlines(y, low, high, colour, linewidth=1)
             axes.plot(own[measure], y, marker, color=colour, markersize=3.5, label=method_label(method))
             axes.plot(own[f"{measure}_published"], y, "x", color="black", markersize=4, markeredgewidth=0.7)
         for position in range(0, len(terms), 2):

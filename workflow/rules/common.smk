@@ -132,7 +132,7 @@ def shards_of(study):
     return [f"results/validation/shards/{study}/{k + 1}_of_{count}.parquet" for k in range(count)]
 
 
-def shard_params(wildcards):
+def study_params(wildcards):
     design = studies()[wildcards.study].design
     return {
         "design": {key: design[key] for key in sorted(design)} | {"title": wildcards.study},
@@ -140,6 +140,6 @@ def shard_params(wildcards):
     }
 
 
-def shard_minutes(wildcards, attempt):
+def study_minutes(wildcards, attempt):
     samples = studies()[wildcards.study].design["samples"] / int(wildcards.shards)
     return round(15 + samples / 4) * 2 ** (attempt - 1)

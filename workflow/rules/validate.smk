@@ -16,9 +16,9 @@ rule validate_shard:
     threads: 1
     resources:
         mem_mb=request(2000, 0),
-        runtime=shard_minutes,
+        runtime=study_minutes,
     params:
-        study=shard_params,
+        study=study_params,
         seed=SEED,
     script:
         "../../scripts/validate_shard.py"
