@@ -73,7 +73,7 @@ def fit_least_squares(x: np.ndarray, outcomes: np.ndarray) -> LinearFits:
 
 
 def fit_random_intercept(x: np.ndarray, outcomes: np.ndarray, subject: np.ndarray) -> LinearFits:
-    """Fit each row of `outcomes` by restricted maximum likelihood, with Satterthwaite's degrees of freedom."""
+    """Fit each row of `outcomes` by REML, with Satterthwaite's degrees of freedom."""
     order = np.argsort(subject, kind="stable")
     design = Subjects(x[order], subject[order])
     design.require_replication()
@@ -105,6 +105,27 @@ def fit_random_intercept(x: np.ndarray, outcomes: np.ndarray, subject: np.ndarra
     df = 2 * variances**2 / np.einsum("mak,mab,mbk->mk", slopes, state.inverse_information, slopes)
     coefficients = (start + state.coefficients) @ design.to_columns.T
     return LinearFits(coefficients, variances * state.scale[:, None], df, state.scale, ratio * state.scale)
+
+
+def robust_error_ratio(
+    x: np.ndarray, outcomes: np.ndarray, subject: np.ndarray, correlation: float
+) -> np.ndarray:
+    """Each coefficient's cluster-robust standard error over the random-intercept model's, across outcomes.
+
+    It is near 1 if any two rows of a subject are equally correlated, and larger if their trends differ.
+    """
+    order = np.argsort(subject, kind="stable")
+    design, y = Subjects(x[order], subject[order]), outcomes[:, order]
+    shrink = (1 - 1 / np.sqrt(1 + design.sizes * correlation / (1 - correlation)))[design.of_row]
+    whitened = design.x - shrink[:, None] * design.x_means[design.of_row]
+    y = y - shrink * design.means(y)[:, design.of_row]
+    projector = np.linalg.pinv(whitened)
+    residuals = y - y @ projector.T @ whitened.T
+    influence = design.to_columns @ projector
+    robust = sum(
+        (np.add.reduceat(influence * each, design.starts, axis=1) ** 2).sum(axis=1) for each in residuals
+    )
+    return np.sqrt(robust / ((influence**2).sum(axis=1) * (residuals**2).mean(axis=1).sum()))
 
 
 def _require_variation(variance: np.ndarray, outcomes: np.ndarray) -> None:

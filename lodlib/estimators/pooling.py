@@ -21,7 +21,7 @@ def pool(estimates: np.ndarray, variances: np.ndarray, complete_df: float | np.n
 
     `complete_df` is what one analysis would have with nothing imputed. The degrees of freedom are those of
     Barnard and Rubin (1999), except that a coefficient which no imputed value touches keeps `complete_df`,
-    and that they stop at 1: their formula runs to 0, where a t quantile has no bound.
+    and that they stop at 2: their formula runs to 0, where a t quantile has no bound.
     """
     count = len(estimates)
     between = (estimates - estimates[0]).var(axis=0, ddof=1)
@@ -31,6 +31,6 @@ def pool(estimates: np.ndarray, variances: np.ndarray, complete_df: float | np.n
     observed_df = (1 - share) * complete_df * (1 - 2 / (complete_df + 3))
     with np.errstate(divide="ignore"):
         df = np.where(between > 0, 1 / (share**2 / (count - 1) + 1 / observed_df), complete_df)
-    df = np.maximum(df, 1.0)
+    df = np.maximum(df, np.minimum(complete_df, min(2, count - 1)))
     missing_information = np.where(between > 0, share + (1 - share) * 2 / (df + 3), 0.0)
     return Pooled(estimates.mean(axis=0), np.sqrt(total), df, missing_information, np.sqrt(between / count))

@@ -14,7 +14,7 @@ FEWEST_CHAINS = 10
 FIRST_SWEEPS = 50
 MOST_SWEEPS = 3200
 R_HAT_LIMIT = 1.2  # the chains have then run many times longer than they remember their starts
-PRIOR_DF = 2
+PRIOR_DF = 1
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ def r_hat(trace: np.ndarray) -> float:
 class Chains:
     """Chains that advance together; they are the first axis of every array of the state.
 
-    The coefficients have a flat prior. The variance within subjects has the prior 1 / variance^2, under
-    which its posterior mean is unbiased; the degrees of freedom in pooling already pay for its uncertainty.
-    The SD between subjects has a half-normal prior, with twice the total SD for its scale.
+    The coefficients have a flat prior. The variance within subjects has the prior 1 / variance^1.5. The
+    usual 1 / variance inflates it when few pairs are detected, although the degrees of freedom in pooling
+    already pay for its uncertainty. The SD between subjects is half-normal, with twice the total SD for scale.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from lodlib.design.sample import Sample
 from lodlib.reading.measurement import Measurement
 
 STATES = ("detected", "below", "above", "between", "missing")
-MOST_POINTS = 150  # of one kind in one arm of a plot
+MOST_POINTS = 250  # in one arm of a plot
 TINY, HUGE = np.finfo(float).tiny, np.finfo(float).max
 
 
@@ -43,22 +43,26 @@ def in_own_units(marker: Biomarker, completed: np.ndarray) -> np.ndarray:
 
 def points_to_plot(trial: Trial, values: Measurement, completed: np.ndarray | None) -> dict[str, Any]:
     """For each arm, the detected values and those of the first imputation, thinned evenly by rank."""
-
-    def thinned(numbers: np.ndarray) -> list[float]:
-        numbers = np.sort(numbers[~np.isnan(numbers)])
-        kept = np.linspace(0, len(numbers) - 1, min(len(numbers), MOST_POINTS)).round().astype(int)
-        return numbers[kept].tolist()
-
+    # One share for all groups, so that the density of the points stays true.
+    share = min(1.0, MOST_POINTS / np.bincount(trial.arm).max())
     first = _detected(values) if completed is None else completed[0]
     kinds = {"detected": values.detected, "censored": values.censored, "missing": values.missing}
-    limits = np.concatenate([values.upper[values.below], values.lower[values.above]])
     return {
-        "limits": thinned(np.unique(limits)),
+        "limits": [
+            np.unique(side).tolist() for side in (values.upper[values.below], values.lower[values.above])
+        ],
         "arms": [
-            {kind: thinned(first[rows & (trial.arm == arm)]) for kind, rows in kinds.items()}
+            {kind: _thinned(first[rows & (trial.arm == arm)], share) for kind, rows in kinds.items()}
             for arm in range(len(trial.arms))
         ],
+        "thinned": bool(share < 1),
     }
+
+
+def _thinned(numbers: np.ndarray, share: float) -> list[float]:
+    numbers = np.sort(numbers[~np.isnan(numbers)])
+    kept = np.linspace(0, len(numbers) - 1, int(np.ceil(share * len(numbers))))
+    return numbers[kept.round().astype(int)].tolist()
 
 
 def long_tables(sample: Sample, completed: Mapping[str, np.ndarray], count: int) -> dict[str, pd.DataFrame]:

@@ -61,7 +61,8 @@ def _proper(marker: Biomarker, count: int, rng: np.random.Generator) -> Fit:
         return pooled
     warning = (
         f"The chains that impute {marker.values.name} still disagreed after {drawn.sweeps:,} sweeps (R-hat "
-        f"{drawn.r_hat:.2f}). Its detected values barely determine the model; do not rely on its mi estimates."
+        f"{drawn.r_hat:.2f}). Its detected values barely determine the model; do not rely on its mi "
+        "estimates."
     )
     return replace(pooled, warnings=(warning,))
 
@@ -91,9 +92,9 @@ def _conventional(marker: Biomarker) -> Fit:
     elif (unhalved := values.below & (values.upper <= 0)).any():
         filled[unhalved] = values.upper[unhalved]
         warnings.append(
-            f"{unhalved.sum():,} non-detects of {values.name} have a limit that is not positive, so that half of "
-            "it is not below it. The method conventional uses the limit itself for them. If the values are "
-            "logarithms, set `already_logged`."
+            f"{unhalved.sum():,} non-detects of {values.name} have a limit that is not positive, so that "
+            "half of it is not below it. The method conventional uses the limit itself for them. If the "
+            "values are logarithms, set `already_logged`."
         )
     filled[values.missing] = filled[values.detected].mean()
     fits = _analyse(marker, filled[None])

@@ -44,12 +44,6 @@ def prepare(data: Any, measurements: dict[str, Any], analysis: dict[str, Any]) -
             f"`already_logged` says that the values are logarithms, but {listing(outcomes)} would be logged "
             "again. Set `scale: linear` under `measurements`, or remove `already_logged`."
         )
-    size = analysis["imputations"] * len(sample.frame) * len(outcomes)
-    if size > MOST_COMPLETED_VALUES and set(analysis["methods"]) & set(IMPUTING):
-        raise InputError(
-            f"The completed data sets would hold {size:,} values, and the limit is {MOST_COMPLETED_VALUES:,}. "
-            "Lower `imputations`, or split the biomarkers between analyses."
-        )
     lay_out(sample, analysis)
     return sample
 
@@ -58,6 +52,12 @@ def analyse(sample: Sample, analysis: dict[str, Any], seed: int) -> Result:
     """Fit every method to every biomarker. Stop only if the headline method yields no contrast at all."""
     trial, methods = lay_out(sample, analysis), analysis["methods"]
     imputer = next((method for method in methods if method in IMPUTING), None)
+    size = analysis["imputations"] * len(sample.frame) * len(sample.measurements)
+    if imputer and size > MOST_COMPLETED_VALUES:
+        raise InputError(
+            f"The completed data sets would hold {size:,} values, and the limit is "
+            f"{MOST_COMPLETED_VALUES:,}. Lower `imputations`, or split the biomarkers between analyses."
+        )
     parts: dict[str, list[Rows]] = {method: [] for method in methods}
     warnings = [*sample.warnings, *trial.warnings]
     completed, biomarkers, failures = {}, {}, []
@@ -120,6 +120,7 @@ def _about_fits(
 ) -> list[str]:
     warnings = [warning for fit in fits.values() if isinstance(fit, Fit) for warning in fit.warnings]
     if isinstance(headline := fits[analysis["methods"][0]], Fit):
+        warnings += cautions.about_correlation(marker, headline)
         warnings += cautions.about_noise(trial, marker, headline, analysis["imputations"])
     if marker.undetected_arms and all(column in marker.blocked for column in trial.contrasts):
         return warnings  # said already, with the rows

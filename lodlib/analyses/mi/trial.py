@@ -60,8 +60,8 @@ def lay_out(sample: Sample, analysis: dict[str, Any]) -> Trial:
     warnings = []
     if interactions:
         warnings.append(
-            f"The covariates include {listing(interactions)}, so a contrast of {treatment} holds only where the "
-            "other variables of that interaction are 0 or at their reference level."
+            f"The covariates include {listing(interactions)}, so a contrast of {treatment} holds only where "
+            "the other variables of that interaction are 0 or at their reference level."
         )
     subject = None
     if "subject" in analysis:
@@ -81,8 +81,8 @@ def _arms(sample: Sample, treatment: str, reference: object) -> list[str]:
         )
     if len(arms) > max(10, len(sample.frame) // 2):
         raise InputError(
-            f"{treatment} has {len(arms):,} different values in {len(sample.frame):,} rows of {sample.name}, and "
-            "each would be an arm. Set `treatment` to the column that names the arms."
+            f"{treatment} has {len(arms):,} different values in {len(sample.frame):,} rows of "
+            f"{sample.name}, and each would be an arm. Set `treatment` to the column that names the arms."
         )
     if reference is None:
         return arms
@@ -90,8 +90,8 @@ def _arms(sample: Sample, treatment: str, reference: object) -> list[str]:
     chosen = chosen or [arm for arm in arms if _meaning(arm) == _meaning(level_name(reference))]
     if len(chosen) != 1:
         raise InputError(
-            f"The reference {reference!r} is not an arm of {treatment} in the analysed rows of {sample.name}. "
-            f"Set `reference` to one of: {listing(arms, 30)}."
+            f"The reference {reference!r} is not an arm of {treatment} in the analysed rows of "
+            f"{sample.name}. Set `reference` to one of: {listing(arms, 30)}."
         )
     return chosen + [arm for arm in arms if arm not in chosen]
 

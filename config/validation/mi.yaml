@@ -1,0 +1,91 @@
+# Zhang and Guo's trials. They give the sizes, effects, shares censored and missing, and the crossover's
+# share of variance between subjects. The means, standard deviations and the covariate are our choice.
+# The other rows of their tables differ only in `effect` and `censored`.
+
+zhang_parallel_effect0.5_censored12: &parallel
+  title: "Zhang and Guo, table 1: parallel, effect 0.5, 12% censored"
+  model: mi
+  samples: 1000
+  design: parallel
+  subjects: 15
+  control_mean: 4
+  sd: 3
+  explained: 0.5
+  missing: 0.07
+  imputations: 15
+  effect: 0.5
+  censored: 0.12
+
+zhang_parallel_effect0.5_censored36:
+  <<: *parallel
+  title: "Zhang and Guo, table 1: parallel, effect 0.5, 36% censored"
+  effect: 0.5
+  censored: 0.36
+
+zhang_parallel_effect2.5_censored17:
+  <<: *parallel
+  title: "Zhang and Guo, table 1: parallel, effect 2.5, 17% censored"
+  effect: 2.5
+  censored: 0.17
+
+zhang_parallel_effect2.5_censored43:
+  <<: *parallel
+  title: "Zhang and Guo, table 1: parallel, effect 2.5, 43% censored"
+  effect: 2.5
+  censored: 0.43
+
+zhang_parallel_effect5_censored9:
+  <<: *parallel
+  title: "Zhang and Guo, table 1: parallel, effect 5, 9% censored"
+  effect: 5
+  censored: 0.09
+
+zhang_parallel_effect5_censored40:
+  <<: *parallel
+  title: "Zhang and Guo, table 1: parallel, effect 5, 40% censored"
+  effect: 5
+  censored: 0.4
+
+zhang_crossover_effect2_censored10: &crossover
+  title: "Zhang and Guo, table 2: crossover, effect 2, 10% censored"
+  model: mi
+  samples: 1000
+  design: crossover
+  subjects: 16
+  control_mean: 4
+  sd: 2.5
+  explained: 0.94
+  missing: 0.07
+  imputations: 15
+  effect: 2
+  censored: 0.1
+
+zhang_crossover_effect2_censored24:
+  <<: *crossover
+  title: "Zhang and Guo, table 2: crossover, effect 2, 24% censored"
+  effect: 2
+  censored: 0.24
+
+zhang_crossover_effect2_censored41:
+  <<: *crossover
+  title: "Zhang and Guo, table 2: crossover, effect 2, 41% censored"
+  effect: 2
+  censored: 0.41
+
+zhang_crossover_effect3_censored33:
+  <<: *crossover
+  title: "Zhang and Guo, table 2: crossover, effect 3, 33% censored"
+  effect: 3
+  censored: 0.33
+
+zhang_crossover_effect4_censored10:
+  <<: *crossover
+  title: "Zhang and Guo, table 2: crossover, effect 4, 10% censored"
+  effect: 4
+  censored: 0.1
+
+zhang_crossover_effect4_censored41:
+  <<: *crossover
+  title: "Zhang and Guo, table 2: crossover, effect 4, 41% censored"
+  effect: 4
+  censored: 0.41
