@@ -49,7 +49,11 @@ def fit_plain_glm(
         log_likelihood = best.log_likelihoods.sum() - weights @ gammaln(y + 1)
         unknown = basis.open_coefficients(best.flat)
     if unknown.all() or (unknown.any() and not partial):
-        cause = "collinear covariates" if basis.aliased.any() else "separation: covariates predict the outcome exactly"
+        cause = (
+            "collinear covariates"
+            if basis.aliased.any()
+            else "separation: covariates predict the outcome exactly"
+        )
         raise NotEstimableError(cause)
     coefficients = np.where(unknown, np.nan, basis.matrix @ parameters)
     covariance = np.where(unknown | unknown[:, None], np.nan, basis.matrix @ covariance @ basis.matrix.T)

@@ -1,0 +1,124 @@
+"""The correlation matrix of censored normal scores, by EM."""
+
+import math
+
+import numpy as np
+
+from lodlib.estimators.jit import kernel
+
+
+def score_correlation(
+    scores: np.ndarray, side: np.ndarray, weights: np.ndarray, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`scores` is (p, n), at the limit where censored. From a `start`, to the accuracy a bootstrap needs.
+
+    Also returns each limit's (n, p) push: the linear term that, added to the log-density of a row's scores, moves
+    their mean as the limits do.
+    """
+    p = len(scores)
+    correlation, tolerance = (np.eye(p), 1e-6) if start is None else (start, 2e-3)
+    if p < 2:
+        return correlation, np.zeros(side.T.shape)
+    by_row, sides = np.ascontiguousarray(scores.T), np.ascontiguousarray(side.T)
+    known = np.where(sides == 0, by_row, 0.0)
+    # One added row of independent scores keeps the matrix positive definite.
+    known_moments = (known.T * weights) @ known + np.eye(p)
+    sites = np.zeros((*by_row.shape, 3))
+    for _ in range(500):
+        moments = known_moments + _censored_moments(
+            np.linalg.inv(correlation), by_row, known, sides, weights, sites
+        )
+        spread = np.sqrt(moments.diagonal())
+        previous, correlation = correlation, moments / spread / spread[:, None]
+        if np.abs(correlation - previous).max() < tolerance:
+            break
+    return correlation, np.ascontiguousarray(sites[:, :, 2])
+
+
+@kernel
+def _censored_moments(
+    precision: np.ndarray,
+    scores: np.ndarray,
+    known: np.ndarray,
+    side: np.ndarray,
+    weights: np.ndarray,
+    sites: np.ndarray,
+) -> np.ndarray:
+    """The E step: the weighted sum of those expected products of scores that involve a censored one.
+
+    The truncated normal's moments come from expectation propagation (Minka 2001), which stands in for each limit
+    with a normal factor. `sites` holds those factors' precisions, shifts and pushes; each call improves them.
+    """
+    n, p = scores.shape
+    half = np.zeros((p, p))
+    censored, mean, column, covariance = np.empty(p, np.int64), np.empty(p), np.empty(p), np.empty((p, p))
+    for i in range(n):
+        d = 0
+        for j in range(p):
+            if side[i, j]:
+                censored[d] = j
+                d += 1
+        for a in range(d):
+            for b in range(d):
+                covariance[a, b] = precision[censored[a], censored[b]]
+            covariance[a, a] += sites[i, censored[a], 0]
+            column[a] = sites[i, censored[a], 1]
+            for j in range(p):
+                column[a] -= precision[censored[a], j] * known[i, j]
+        _invert(covariance, d)
+        for a in range(d):
+            mean[a] = 0.0
+            for b in range(d):
+                mean[a] += covariance[a, b] * column[b]
+        for a in range(d):
+            j, variance = censored[a], covariance[a, a]
+            free_variance = 1 / (1 / variance - sites[i, j, 0])
+            free_mean = free_variance * (mean[a] / variance - sites[i, j, 1])
+            new_mean, new_variance = _truncated(free_mean, free_variance, scores[i, j], side[i, j])
+            sites[i, j, 0] = 1 / new_variance - 1 / free_variance
+            sites[i, j, 1] = new_mean / new_variance - free_mean / free_variance
+            move, shrink = new_mean - mean[a], variance - new_variance
+            for b in range(d):
+                column[b] = covariance[a, b] / variance
+            for b in range(d):
+                mean[b] += column[b] * move
+                for c in range(d):
+                    covariance[b, c] -= column[b] * column[c] * shrink
+        for a in range(d):
+            site = sites[i, censored[a]]
+            site[2] = site[1] - site[0] * mean[a]
+            for j in range(p):
+                half[censored[a], j] += weights[i] * mean[a] * known[i, j]
+            for b in range(d):
+                half[censored[a], censored[b]] += weights[i] * (covariance[a, b] + mean[a] * mean[b]) / 2
+    for j in range(p):
+        for other in range(j + 1):
+            half[j, other] = half[other, j] = half[j, other] + half[other, j]
+    return half
+
+
+@kernel
+def _truncated(mean: float, variance: float, limit: float, side: int) -> tuple[float, float]:
+    """Mean and variance of a normal variable beyond `limit`."""
+    sd = math.sqrt(variance)
+    depth = side * (limit - mean) / sd
+    if depth > 30:
+        return limit + side * sd / depth, variance / depth**2
+    hazard = math.sqrt(2 / math.pi) * math.exp(-(depth**2) / 2) / math.erfc(depth / math.sqrt(2))
+    return mean + side * sd * hazard, variance * (1 - hazard * (hazard - depth))
+
+
+@kernel
+def _invert(matrix: np.ndarray, size: int) -> None:
+    """Invert the leading positive definite block in place (Gauss-Jordan)."""
+    for pivot in range(size):
+        inverse = 1 / matrix[pivot, pivot]
+        matrix[pivot, pivot] = 1.0
+        for b in range(size):
+            matrix[pivot, b] *= inverse
+        for a in range(size):
+            if a != pivot:
+                multiple = matrix[a, pivot]
+                matrix[a, pivot] = 0.0
+                for b in range(size):
+                    matrix[a, b] -= multiple * matrix[pivot, b]

@@ -1,0 +1,137 @@
+"""The three two-stage methods. They differ in their nodes, and in where the Gaussian variance comes from."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.glm import fit_plain_glm
+from lodlib.estimators.newton import orthonormal_basis
+from lodlib.estimators.two_stage import joint_km
+from lodlib.estimators.two_stage.aft import FirstStage
+from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.copula import Copula, copula_nodes
+from lodlib.estimators.two_stage.likelihood import OutcomeFit, fit_outcome
+from lodlib.estimators.two_stage.marginal import marginal_nodes
+from lodlib.estimators.two_stage.methods import COPULA, INTEGRATION_TARGET, JOINT_KM, MARGINAL
+from lodlib.estimators.two_stage.nodes import Nodes, Quadrature
+
+_POINTS = (128, 256, 512, 1024, 2048, 4096)
+_ENOUGH_POINTS = 1024  # the reported estimate goes this far even when fewer meet the target
+_AFFORDABLE = 100_000_000  # numbers in the nodes, beyond which the points are not doubled again
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A method, made ready for stage 2 on one cohort."""
+
+    cohort: Cohort
+    nodes: Callable[[Quadrature], Nodes]
+    fixed_sigma: float | None  # None: estimated with the coefficients
+
+
+@dataclass(frozen=True)
+class TwoStageFit:
+    outcome: OutcomeFit
+    points: int
+    integration_error: float  # the largest move at the last doubling of the points, in standard errors
+    replicate_points: int  # the fewest that met the target
+
+
+def integrand(
+    method: str,
+    cohort: Cohort,
+    first_stage: FirstStage,
+    copula: Copula | None = None,
+    masses: np.ndarray | None = None,
+) -> Integrand:
+    """The copula method needs `copula`. The joint one computes its `masses` unless they are given."""
+    if method == COPULA:
+        assert copula is not None
+        sigma = None if cohort.family == "gaussian" else 1.0
+        return Integrand(cohort, lambda at: copula_nodes(cohort, first_stage, copula, at), sigma)
+    sigma = _complete_case_sigma(cohort)
+    if method == MARGINAL:
+        return Integrand(cohort, lambda at: marginal_nodes(cohort, first_stage, at), sigma)
+    assert method == JOINT_KM
+    rows, stage = joint_km.one_sided(cohort, first_stage)
+    grid = joint_km.joint_masses(rows, stage) if masses is None else masses
+    # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
+    return Integrand(
+        rows, lambda at: joint_km.joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)), sigma
+    )
+
+
+def fit_two_stage(task: Integrand, seed: int) -> TwoStageFit:
+    """Double the integration points until the coefficients settle."""
+    cohort = task.cohort
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    basis = orthonormal_basis(cohort.design() * np.sqrt(cohort.weights)[:, None])
+    start, sigma = _start(task)
+    error, size, fits = math.inf, 0, {}
+    for points in _POINTS:
+        nodes = task.nodes(Quadrature.draw(points, cohort.side.shape, rng))
+        fit = fit_outcome(cohort, nodes, basis, start, task.fixed_sigma or sigma, task.fixed_sigma is None)
+        previous_size, size = size, len(nodes.values) + len(nodes.weights)
+        del nodes
+        if np.isnan(fit.coefficients).any():
+            return TwoStageFit(fit, points, error, points)
+        fits[points], start, sigma = fit, fit.coefficients, fit.sigma
+        if previous_size:
+            error = _distance(fits[points // 2], fit)
+            if (
+                error < INTEGRATION_TARGET and points >= _ENOUGH_POINTS
+            ) or size**2 > _AFFORDABLE * previous_size:
+                break
+    enough = min(count for count, coarse in fits.items() if _distance(coarse, fit) < INTEGRATION_TARGET)
+    return TwoStageFit(fit, points, error, enough)
+
+
+def refit(task: Integrand, fit: TwoStageFit, seed: int) -> np.ndarray:
+    """The coefficients of a variant of the model that gave `fit`."""
+    cohort, near = task.cohort, fit.outcome
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    nodes = task.nodes(Quadrature.draw(fit.replicate_points, cohort.side.shape, rng))
+    basis = orthonormal_basis(cohort.design())
+    return fit_outcome(
+        cohort, nodes, basis, near.coefficients, near.sigma, task.fixed_sigma is None
+    ).coefficients
+
+
+def _distance(coarse: OutcomeFit, fine: OutcomeFit) -> float:
+    return float(np.max(np.abs(coarse.coefficients - fine.coefficients) / fine.naive_errors))
+
+
+def _complete_case_sigma(cohort: Cohort) -> float:
+    complete = cohort.complete
+    count, needed = cohort.weights[complete].sum(), cohort.x.shape[1] + len(cohort.time) + 1
+    if count < needed:
+        raise NotEstimableError(
+            f"it needs at least {needed} rows with every modelled exposure detected, and there are {count:.0f}; "
+            "two_stage_copula needs none"
+        )
+    if cohort.family != "gaussian":
+        return 1.0
+    y, weights = cohort.y[complete], cohort.weights[complete]
+    variance = fit_plain_glm(cohort.design()[complete], y, "gaussian", weights, partial=True).dispersion
+    if variance <= 1e-16 * np.var(cohort.y):
+        raise NotEstimableError("the complete cases are fitted exactly, so they give no variance")
+    return math.sqrt(variance)
+
+
+def _start(task: Integrand) -> tuple[np.ndarray, float]:
+    """The published methods start from the complete cases; otherwise start with non-detects at their limits."""
+    cohort = task.cohort
+    design, rows = cohort.design(), cohort.complete
+    if task.fixed_sigma is not None and rows.sum() > 3 * design.shape[1]:
+        with suppress(NotEstimableError):
+            fit = fit_plain_glm(design[rows], cohort.y[rows], cohort.family, cohort.weights[rows])
+            return fit.coefficients, math.sqrt(fit.dispersion)
+    fit = fit_plain_glm(design, cohort.y, cohort.family, cohort.weights, partial=True)
+    if fit.dispersion <= 1e-16 * np.var(cohort.y) and cohort.family == "gaussian":
+        raise NotEstimableError("the covariates and exposures fit the outcome exactly")
+    coefficients = np.zeros(design.shape[1]) if np.isnan(fit.coefficients).any() else fit.coefficients
+    return coefficients, math.sqrt(fit.dispersion)
