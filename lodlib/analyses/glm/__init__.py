@@ -1,0 +1,1 @@
+"""Exposures outside detection limits in a generalized linear model."""

@@ -1,0 +1,57 @@
+"""Standard errors and intervals of one method, from its model or from the bootstrap."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib.analyses.result import wald_table
+
+
+@dataclass(frozen=True)
+class Inference:
+    method: str
+    n: int
+    estimate: np.ndarray
+    covariance: np.ndarray
+    df: float = np.inf
+    draws: np.ndarray | None = None  # (replicates, terms), with the spread of a full-size bootstrap
+    failures: Mapping[str, int] = field(default_factory=dict)
+
+    def table(self, terms: Sequence[str], confidence: float) -> pd.DataFrame:
+        error = np.sqrt(self.covariance.diagonal())
+        table = wald_table(self.method, terms, self.estimate, error, self.n, confidence, self.df)
+        limits, counts = np.full((2, len(terms)), np.nan), np.zeros(len(terms), int)
+        if self.draws is not None:
+            counts, levels = np.isfinite(self.draws).sum(axis=0), [(1 - confidence) / 2, (1 + confidence) / 2]
+            known = np.isfinite(error)
+            if known.any():
+                limits[:, known] = np.nanquantile(self.draws[:, known], levels, axis=0)
+        return table.assign(percentile_low=limits[0], percentile_high=limits[1], replicates=counts)
+
+    def summed(self, positions: Sequence[int]) -> "Inference":
+        """The sum of some coefficients, as a coefficient of its own."""
+        estimate = self.estimate[positions].sum(keepdims=True)
+        if self.draws is None:
+            variance = self.covariance[np.ix_(positions, positions)].sum(keepdims=True)
+            return Inference(self.method, self.n, estimate, variance, self.df)
+        draws = self.draws[:, positions].sum(axis=1, keepdims=True)
+        return Inference(self.method, self.n, estimate, _covariance(draws), draws=draws)
+
+
+def bootstrapped(method: str, n: int, estimate: np.ndarray, replicates: Any, shrink: float) -> Inference:
+    """`replicates` are this method's lines of the shards; `shrink` is sqrt(m / n)."""
+    if replicates is None:
+        return Inference(method, n, estimate, np.full((len(estimate), len(estimate)), np.nan))
+    ordered = replicates.sort_values("replicate", kind="stable")
+    draws = estimate + shrink * (ordered["estimate"].to_numpy(float).reshape(-1, len(estimate)) - estimate)
+    failures = Counter(filter(None, ordered["failure"].iloc[:: len(estimate)]))
+    return Inference(method, n, estimate, _covariance(draws), draws=draws, failures=dict(failures))
+
+
+def _covariance(draws: np.ndarray) -> np.ndarray:
+    """Over the replicates that have both terms. Fewer than a quarter are too selected to say anything."""
+    return pd.DataFrame(draws).cov(min_periods=max(2, len(draws) // 4)).to_numpy()

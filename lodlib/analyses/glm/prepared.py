@@ -1,0 +1,227 @@
+"""The data of one analysis after triage: what every method starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib import storage
+from lodlib.analyses.glm import triage
+from lodlib.design.columns import level_name
+from lodlib.design.formula import build_design, evaluate, quoted
+from lodlib.design.rank import dependent_columns, require_full_rank
+from lodlib.design.sample import Sample, select_rows
+from lodlib.errors import InputError, NotEstimableError, listing, suggestion
+from lodlib.estimators.two_stage.cohort import Cohort
+
+
+@dataclass(frozen=True)
+class Prepared:
+    sample: Sample
+    family: str
+    outcome: np.ndarray
+    covariates: pd.DataFrame  # the design matrix without the exposures
+    aft_covariates: pd.DataFrame
+    handling: dict[str, str]  # by exposure, in the config's order
+    transforms: dict[str, str]
+
+    @property
+    def flow(self) -> list[dict[str, Any]]:
+        return self.sample.flow
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.sample.warnings
+
+    @property
+    def terms(self) -> list[str]:
+        return [*self.covariates, *self.handling]
+
+    @property
+    def modelled(self) -> list[str]:
+        return [name for name, handling in self.handling.items() if handling == "modelled"]
+
+    @property
+    def term_order(self) -> np.ndarray:
+        """Where each of `terms` is among a Cohort's coefficients, which has the modelled exposures last."""
+        modelled = set(self.modelled)
+        return np.argsort(np.argsort([term in modelled for term in self.terms], kind="stable"))
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """The table of exposures.csv."""
+        rows = []
+        for name, handling in self.handling.items():
+            values = self.sample.measurements[name]
+            limits = np.where(values.below, values.upper, values.limit)
+            limits = limits[np.isfinite(limits)] if np.isfinite(limits).any() else np.array([np.nan])
+            outside = int(values.censored.sum())
+            rows.append(
+                {
+                    "exposure": name,
+                    "non_detects": outside,
+                    "share": outside / len(self.outcome),
+                    "handling": handling,
+                    "label": values.label,
+                    "below": int(values.below.sum()),
+                    "above": int(values.above.sum()),
+                    "lowest_limit": limits.min(),
+                    "highest_limit": limits.max(),
+                    "enters_as": self._enters_as(name),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def _enters_as(self, name: str) -> str:
+        if self.handling[name] != "dichotomized":
+            return "value" if self.transforms[name] == "none" else self.transforms[name]
+        return "above_limit" if triage.mostly_above(self.sample.measurements[name]) else "detected"
+
+    def column(self, name: str, fraction: float = triage.SQRT_HALF) -> np.ndarray:
+        """An exposure in the outcome model; a modelled one has its non-detects at `fraction` of the limit."""
+        values, handling = self.sample.measurements[name], self.handling[name]
+        if handling == "dichotomized":
+            return triage.indicator(values)
+        fraction = fraction if handling == "modelled" else triage.SQRT_HALF
+        return triage.substituted(values, fraction, self.transforms[name])
+
+    def design(self, fraction: float) -> np.ndarray:
+        return np.column_stack([self.covariates, *(self.column(name, fraction) for name in self.handling)])
+
+    def signs(self) -> np.ndarray:
+        """Per modelled exposure, -1 if its time is minus its log or value, and +1 if it is mirrored."""
+        return np.array(
+            [2.0 * triage.mostly_above(self.sample.measurements[name]) - 1 for name in self.modelled]
+        )
+
+    def cohort(self) -> Cohort:
+        modelled, n = self.modelled, len(self.outcome)
+        time, side = np.empty((len(modelled), n)), np.empty((len(modelled), n), np.int8)
+        factor, exponentiated = self.signs(), np.zeros(len(modelled), bool)
+        for j, (name, sign) in enumerate(zip(modelled, self.signs(), strict=True)):
+            values = self.sample.measurements[name]
+            lower, upper = values.bounds_on_scale()
+            time[j] = sign * np.where(values.below, upper, lower)
+            side[j] = sign * (values.above.astype(int) - values.below)
+            factor[j] *= triage.PER_LOG.get(self.transforms[name], 1.0)
+            exponentiated[j] = values.scale == "log" and self.transforms[name] == "none"
+        x = np.column_stack(
+            [self.covariates, *(self.column(name) for name in self.handling if name not in modelled)]
+        )
+        arrays = (np.array(each, dtype=float, order="C") for each in (self.outcome, x, self.aft_covariates))
+        y, x, aft_x = arrays
+        return Cohort(self.family, y, x, aft_x, time, side, factor, exponentiated, np.ones(n))
+
+    def save(self, path: storage.PathLike) -> None:
+        table, facts = self.sample.to_stored()
+        parts = [table, pd.DataFrame({"outcome": self.outcome})]
+        parts += [self.covariates.add_prefix("design:"), self.aft_covariates.add_prefix("aft:")]
+        facts["glm"] = {"family": self.family, "handling": self.handling, "transforms": self.transforms}
+        storage.write_parquet(path, "prepared glm data", pd.concat(parts, axis=1), facts)
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> "Prepared":
+        table, facts = storage.read_parquet(path, "prepared glm data")
+        covariates, aft_covariates = (
+            table.filter(regex=f"^{prefix}:").rename(columns=lambda name: name.partition(":")[2])
+            for prefix in ("design", "aft")
+        )
+        sample, outcome = Sample.from_stored(table, facts), table["outcome"].to_numpy()
+        return cls(
+            sample, outcome=outcome, covariates=covariates, aft_covariates=aft_covariates, **facts["glm"]
+        )
+
+
+def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, Any]) -> Prepared:
+    names, limits = analysis["exposures"], analysis["triage"]
+    if limits["substitute_below"] > limits["dichotomize_above"]:
+        raise InputError("triage.substitute_below is greater than triage.dichotomize_above. Lower it.")
+    transforms = _transforms(analysis)
+    aft_terms = [term for term in analysis.get("aft_covariates", []) if term not in names]
+    terms = [analysis["outcome"], *analysis["covariates"], *aft_terms]
+    read = select_rows(data, measurements, subset=analysis.get("subset"), measured=names, terms=terms)
+    exposures = {name: triage.without_intervals(values) for name, values in read.measurements.items()}
+    handling = {name: triage.handling_of(exposures[name], limits) for name in names}
+    warnings = list(read.warnings)
+    for name in names:
+        triage.check_usable(exposures[name], handling[name], transforms[name])
+        warnings += triage.cautions(read.measurements[name], handling[name])
+
+    outcome = _outcome(analysis, read)
+    design = build_design(analysis["covariates"], read)
+    if twice := [name for name in names if name in design.names]:
+        raise InputError(
+            f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one."
+        )
+    covariates = pd.DataFrame(design.matrix, columns=design.names)
+    sample = replace(read, measurements=exposures, warnings=warnings)
+    prepared = Prepared(sample, analysis["family"], outcome, covariates, covariates, handling, transforms)
+    require_full_rank(prepared.design(1.0), prepared.terms)
+
+    fixed = [name for name in names if handling[name] != "modelled"]
+    if "aft_covariates" in analysis:
+        fixed = [name for name in analysis["aft_covariates"] if name in names]
+        if refused := [name for name in fixed if handling[name] == "modelled"]:
+            raise InputError(
+                f"aft_covariates lists {listing(refused)}, which the first stage models. Remove it."
+            )
+        design = build_design(aft_terms, read)
+    aft_matrix = np.column_stack([design.matrix, *map(prepared.column, fixed)])
+    aft_names = [*design.names, *fixed]
+    require_full_rank(aft_matrix, aft_names)
+    for name in prepared.modelled:
+        warnings += _uninformed_slopes(exposures[name].label, aft_matrix[exposures[name].detected], aft_names)
+    return replace(prepared, aft_covariates=pd.DataFrame(aft_matrix[:, 1:], columns=aft_names[1:]))
+
+
+def _transforms(analysis: Mapping[str, Any]) -> dict[str, str]:
+    names, transform = analysis["exposures"], analysis["transform"]
+    if isinstance(transform, str):
+        return dict.fromkeys(names, transform)
+    for name in transform:
+        if name not in names:
+            raise InputError(
+                f"`transform` names {name!r}, which is not an exposure. {suggestion(name, names)}"
+            )
+    return {name: transform.get(name, "log") for name in names}
+
+
+def _outcome(analysis: Mapping[str, Any], sample: Sample) -> np.ndarray:
+    text, family = analysis["outcome"], analysis["family"]
+    values = evaluate(text, sample)
+    if isinstance(values, pd.Series):
+        levels = sorted(map(str, values.unique()))
+        raise InputError(
+            f"The outcome {text} holds text ({listing(levels)}). For a binomial model, say which value is the "
+            f"event, as in `outcome: {quoted(text)} == {levels[-1]!r}`."
+        )
+    if np.ptp(values) == 0:
+        raise NotEstimableError(
+            f"The outcome {text} is {values[0]:g} in every analysed row. Check it and `subset`."
+        )
+    if family == "binomial":
+        wrong = (values != 0) & (values != 1)
+        remedy = (
+            f"0 or 1. Say which value is the event, as in `outcome: {text} == {level_name(values.max())}`"
+        )
+    else:
+        wrong = (family == "poisson") & ((values < 0) | (values != np.round(values)))
+        remedy = "a count. Correct it, or choose another `family`"
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise InputError(
+            f"{sample.locate(row)}: the outcome {text} is {values[row]:g}, but a {family} outcome must be {remedy}."
+        )
+    return np.asarray(values, dtype=float)
+
+
+def _uninformed_slopes(label: str, detected_rows: np.ndarray, names: list[str]) -> list[str]:
+    if not len(detected_rows) or not (open_slopes := dependent_columns(detected_rows)):
+        return []
+    return [
+        f"{label} is not detected often enough to relate it to {listing(names[j] for j in open_slopes)}; a group "
+        "may have no detected value. The two-stage coefficients of those terms rest on an arbitrary placing of the "
+        "group's non-detects. Merge rare categories, or leave them out of `aft_covariates`."
+    ]

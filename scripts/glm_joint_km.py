@@ -1,0 +1,15 @@
+from typing import TYPE_CHECKING
+
+from lodlib.analyses.glm.first_stage import joint_table
+from lodlib.analyses.glm.prepared import Prepared
+from lodlib.analyses.glm.stored import Stored
+from lodlib.step import logged_step
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged_step(snakemake.log[0], snakemake.threads):
+    files, params = snakemake.input, snakemake.params
+    prepared = Prepared.load(files.prepared)
+    slopes, curves = Stored.load(files.aft, "aft"), Stored.load(files.kaplan_meier, "kaplan_meier")
+    joint_table(prepared, slopes, curves).save(snakemake.output.joint_km, "joint_km")

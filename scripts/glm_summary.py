@@ -1,0 +1,19 @@
+from typing import TYPE_CHECKING
+
+from lodlib.analyses.glm.prepared import Prepared
+from lodlib.analyses.glm.stored import Stored
+from lodlib.analyses.glm.summary import summarise
+from lodlib.analyses.result import write_result
+from lodlib.step import logged_step
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged_step(snakemake.log[0], snakemake.threads):
+    files, params = snakemake.input, snakemake.params
+    prepared = Prepared.load(files.prepared)
+    fits = Stored.load(files.second_stage, "second_stage")
+    comparators = Stored.load(files.comparators, "comparators")
+    shards = [Stored.load(path, "bootstrap") for path in files.shards]
+    result = summarise(prepared, fits, comparators, shards, params.analysis)
+    write_result(result, dict(snakemake.output.items()), bulky=["covariance"])
