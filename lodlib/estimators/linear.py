@@ -173,7 +173,7 @@ class _RestrictedLikelihood:
         squares = self.squares + np.einsum("msk,mk->ms", fitted - 2 * self.cross, coefficients)
         scale = (weight * squares).sum(axis=1) / (counts.sum() - products.shape[1])
 
-        leverage = weight * np.tensordot(covariance, products, 2 * [(1, 2)])
+        leverage = weight * np.tensordot(covariance, products, ((1, 2), (1, 2)))
         score = (weight * (weight * squares / scale[:, None] - counts + leverage)) @ loadings.T / 2
         derivatives = np.tensordot(weight[:, None] ** 2 * loadings, products, 1)
         carried = covariance[:, None] @ derivatives

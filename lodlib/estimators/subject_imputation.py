@@ -74,7 +74,7 @@ class Chains:
 
     The coefficients have a flat prior. The variance within subjects has the prior 1 / variance^1.5. The
     usual 1 / variance inflates it when few pairs are detected, although the degrees of freedom in pooling
-    already pay for its uncertainty. The SD between subjects is half-normal, with twice the total SD for scale.
+    already pay for its uncertainty. The SD between subjects is half-normal, on twice the total SD.
     """
 
     def __init__(

@@ -101,7 +101,7 @@ def _draw_values(axes: Axes, about: dict[str, Any], arms: list[str], columns: in
     room = 100 // (columns * len(arms))
     crowded = any(len(word) > room for arm in arms for word in arm.split())
     labels = [textwrap.fill(arm, 18 if crowded else room, max_lines=2, placeholder="…") for arm in arms]
-    axes.set_xticks(range(len(arms)), labels, **({"rotation": 40, "ha": "right"} if crowded else {}))
+    axes.set_xticks(range(len(arms)), labels, rotation=40 * crowded, ha="right" if crowded else "center")
     axes.set_xlim(-0.5, len(arms) - 0.5)
     axes.set_title(textwrap.fill(about["label"], 90 // columns, max_lines=2, placeholder="…"))
 

@@ -6,20 +6,21 @@ from lodlib.analyses.result import Result
 from lodlib.report.formatting import method_label, sentence_list
 
 _REFERENCES = {
-    "Barnard and Rubin": "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple imputation. "
-    "Biometrika 86, 948-955.",
-    "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of "
-    "the Royal Statistical Society B 57, 289-300.",
-    "Holm": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
-    "Statistics 6, 65-70.",
-    "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second edition. Wiley.",
-    "Zhang and Guo": "Zhang S, Guo Y. Multiple imputation for cytokine/metabolite assay data with missing data "
-    "and values below detectable limits of quantification.",
+    "Barnard and Rubin": "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple "
+    "imputation. Biometrika 86, 948-955.",
+    "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. "
+    "Journal of the Royal Statistical Society B 57, 289-300.",
+    "Holm (": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+    "Journal of Statistics 6, 65-70.",
+    "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second "
+    "edition. Wiley.",
+    "Zhang and Guo": "Zhang S, Guo Y. Multiple imputation for cytokine/metabolite assay data with missing "
+    "data and values below detectable limits of quantification.",
 }
 _ADJUSTMENTS = {
-    "holm": "the method of Holm (1979), which controls the family-wise error rate",
-    "bonferroni": "Bonferroni's method, which controls the family-wise error rate",
-    "benjamini_hochberg": "the method of Benjamini and Hochberg (1995), which controls the false discovery rate",
+    "holm": "the method of Holm (1979), for the family-wise error rate",
+    "bonferroni": "Bonferroni's method, for the family-wise error rate",
+    "benjamini_hochberg": "the method of Benjamini and Hochberg (1995), for the false discovery rate",
 }
 
 
@@ -28,7 +29,8 @@ def adjustment(result: Result, analysis: dict[str, Any]) -> str:
     count = table.loc[table["method"] == analysis["methods"][0], "p_adjusted"].notna().sum()
     if count == 1:
         return "With one contrast, the p-value needs no adjustment."
-    return f"P-values, but not intervals, are adjusted for {count:,} contrasts by {_ADJUSTMENTS[analysis['adjust']]}."
+    method = _ADJUSTMENTS[analysis["adjust"]]
+    return f"P-values, but not intervals, are adjusted over {count:,} contrasts by {method}."
 
 
 def reading_advice(result: Result, analysis: dict[str, Any]) -> str:
@@ -43,7 +45,7 @@ def reading_advice(result: Result, analysis: dict[str, Any]) -> str:
         "tobit": tobit,
         "mi_fixed": fixed,
         "mi_by_arm": "imputes without covariates or subjects, and lets the arms differ in spread",
-        "conventional": "fills in constants, which tends to shrink differences and understate their uncertainty",
+        "conventional": "fills in constants, which tends to shrink differences and their intervals",
     }
     return " ".join(f"“{method_label(key)}” {habits[key]}." for key in analysis["methods"] if key in habits)
 
@@ -71,7 +73,8 @@ def _model(result: Result, analysis: dict[str, Any]) -> str:
     adjusted = f", adjusting for {sentence_list(analysis['covariates'])}" if analysis["covariates"] else ""
     size = f"{details['flow'][-1]['rows']:,} observations"
     size += f" of {details['subjects']:,} subjects" if details["subjects"] else ""
-    return f"We compared each arm with {details['arms'][0]} in {size}, analysing {', and '.join(scales)}{adjusted}."
+    reference = details["arms"][0]
+    return f"We compared each arm with {reference} in {size}, analysing {', and '.join(scales)}{adjusted}."
 
 
 def _method(method: str, result: Result) -> str:
@@ -95,7 +98,10 @@ def _method(method: str, result: Result) -> str:
             if method == "mi_fixed"
             else "a Tobit model for each arm"
         )
-        return f"“{method_label(method)}” (Zhang and Guo) imputed from {model}, with parameters fixed at their estimates, and used normal intervals."
+        return (
+            f"“{method_label(method)}” (Zhang and Guo) imputed from {model}, with parameters fixed at their "
+            "estimates, and used normal intervals."
+        )
     model = "with parameters drawn for each imputation from the normal approximation to their posterior"
     if repeated:
         model = "with a random intercept per subject, by Gibbs sampling with one chain for each imputation"
@@ -123,10 +129,14 @@ def _regression(result: Result, analysis: dict[str, Any]) -> str:
         )
     text = f"Completed data were analysed by {regression}."
     if result.details["imputer"]:
-        text += f" The results of {analysis['imputations']:,} imputations were pooled by Rubin's rules (Little and Rubin, 2002)."
+        count = analysis["imputations"]
+        text += (
+            f" The results of {count:,} imputations were pooled by Rubin's rules (Little and Rubin, 2002)."
+        )
     return text
 
 
 def _summaries(result: Result, analysis: dict[str, Any]) -> str:
     total = " (between and within subjects together)" if result.details["subjects"] else ""
-    return f"Effect sizes are contrasts divided by the residual standard deviation{total}. {adjustment(result, analysis)}"
+    sizes = f"Effect sizes are contrasts divided by the residual standard deviation{total}."
+    return f"{sizes} {adjustment(result, analysis)}"

@@ -46,11 +46,10 @@ def points_to_plot(trial: Trial, values: Measurement, completed: np.ndarray | No
     # One share for all groups, so that the density of the points stays true.
     share = min(1.0, MOST_POINTS / np.bincount(trial.arm).max())
     first = _detected(values) if completed is None else completed[0]
+    limits = np.unique(values.upper[values.below]), np.unique(values.lower[values.above])
     kinds = {"detected": values.detected, "censored": values.censored, "missing": values.missing}
     return {
-        "limits": [
-            np.unique(side).tolist() for side in (values.upper[values.below], values.lower[values.above])
-        ],
+        "limits": [_thinned(side, min(1.0, MOST_POINTS / max(len(side), 1))) for side in limits],
         "arms": [
             {kind: _thinned(first[rows & (trial.arm == arm)], share) for kind, rows in kinds.items()}
             for arm in range(len(trial.arms))

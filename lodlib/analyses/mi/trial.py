@@ -148,7 +148,7 @@ def narrow(trial: Trial, values: Measurement, already_logged: str | None) -> Bio
         lower=lower[rows],
         upper=upper[rows],
         undetected_arms=undetected,
-        blocked={int(column): reason(column) for column in np.flatnonzero(open_columns)},
+        blocked={column: reason(column) for column in np.flatnonzero(open_columns).tolist()},
     )
 
 
