@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -122,6 +123,10 @@ def as_cells(column: pd.Series) -> pa.Array:
 
 def trimmed(cells: pa.Array) -> pa.Array:
     cells = pc.utf8_trim(cells, _SPACES)
+    if pc.all(pc.string_is_ascii(cells)).as_py() is False:  # macOS stores accents as separate characters
+        encoded = cells.dictionary_encode()
+        composed = [unicodedata.normalize("NFC", text) for text in encoded.dictionary.to_pylist()]
+        cells = pa.array(composed, cells.type).take(encoded.indices)
     return pc.if_else(pc.equal(cells, ""), None, cells)
 
 
@@ -139,6 +144,8 @@ def as_written(single: np.ndarray) -> np.ndarray:
 
 
 def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -> Any:
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
     if isinstance(column.dtype, pd.CategoricalDtype):
         if not measured:
             return column.array
@@ -155,7 +162,9 @@ def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -
     if kind == "f" and column.dtype.itemsize < 8:
         return as_written(column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan))
     if kind in "iub" and not column.hasnans:
-        return column.to_numpy(bool if kind == "b" else np.int64)
+        return column.to_numpy(
+            bool if kind == "b" else np.uint64 if kind == "u" and column.max() >= 2**63 else np.int64
+        )
     if kind in "iubf":
         return column.to_numpy(float, na_value=np.nan)
     cells = as_cells(column)
@@ -168,13 +177,15 @@ def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> A
     pointed, doubtful = numbers.with_decimal_point(
         cells, typing.source.get("decimal"), typing.marks, typing.separator
     )
-    if doubtful.any():
+    if doubtful.any() and (measured or numbers.matches(cells.filter(doubtful), numbers.RESULT).any()):
         typing.refuse(
             name,
             f"holds {typing.examples(cells, doubtful)}, where the mark may be a decimal mark or separate "
             'thousands. Under data, set `decimal: "."` or `decimal: ","`.',
         )
         return cells.to_pandas().array
+    if measured and pc.any(pc.starts_with(pointed, "<")).as_py():
+        return pointed.to_pandas().array
     values = numbers.plain_numbers(pointed)
     is_number = ~np.isnan(values)
     other = ~is_number & pointed.is_valid().to_numpy(zero_copy_only=False)
@@ -183,7 +194,7 @@ def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> A
     if other.any() and is_number.any():
         other &= ~_among(pointed, MISSING_WORDS)
     if not other.any():
-        if typing.marks.point and typing.separator and numbers.marks_in(cells).comma:
+        if typing.marks.point and typing.marks.comma and typing.separator and numbers.marks_in(cells).comma:
             typing.warn(name, "was read with decimal commas, though the file also has decimal points.")
         return _as_numbers(typing, name, pointed, values)
     truth = _among(cells, ("true", "false"))

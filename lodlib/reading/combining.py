@@ -10,7 +10,7 @@ import pandas as pd
 from lodlib.errors import InputError, listing
 from lodlib.reading.columns import as_cells
 from lodlib.reading.files import Source, require_size
-from lodlib.reading.flags import shown
+from lodlib.reading.flags import shown, unit_key
 from lodlib.reading.table import Table, counted, flow_step, fold
 
 
@@ -125,6 +125,12 @@ def stack(parts: dict[str, Table], part_column: str, measured: Collection[str], 
         stacked.extras[key] = np.concatenate(
             [table.extras.get(key, np.full(len(table.frame), np.nan)) for table in tables]
         )
+    for name in (name for name in names if (name, "unit") in stacked.extras and fold(name) not in measured):
+        units = pd.Series(stacked.extras[name, "unit"]).dropna().unique()
+        if len(set(map(unit_key, units))) > 1:
+            stacked.column_faults[name] = (
+                f"{name!r} has mixed units: {listing(units)}. Declare it under measurements, with `units`."
+            )
     keys = [part_column, *(key for key in tables[0].keys if all(key in table.keys for table in tables))]
     return replace(stacked, frame=pd.DataFrame(columns), flow=_stacked_flow(parts), keys=keys)
 

@@ -29,6 +29,8 @@ def read_delimited(source: Source) -> Grid:
     require_size(path, max(raw.count(b"\n"), raw.count(b"\r")) - 1)
     text, encoding, guessed = _decoded(path, raw, source.get("encoding"))
     del raw
+    if "\0" in text and not re.search(r"[\x01-\x08]", text):  # the padding of fixed-width exports
+        text = text.replace("\0", "")
     if "\0" in text or re.match(
         r"\s*(<(!doctype|html|\?xml)|version https://git-lfs)", text[:200], re.IGNORECASE
     ):
@@ -80,6 +82,11 @@ def _decoded(path: str, raw: bytes, declared: str | None) -> tuple[str, str, boo
         if known:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{path}, row {line}, is not {known} text. Set `encoding` under data.") from None
+    text = raw.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(stray.findall(text)):  # edited on two systems
+        text = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        return text.removeprefix("\ufeff"), "utf-8 mixed with cp1252", True
     guess = _legacy_encoding(raw)
     return raw.decode(guess, errors="replace"), guess, True
 
@@ -112,6 +119,8 @@ def _separator(text: str) -> str:
         if widths:
             width, lines = widths.most_common(1)[0]
             first = next(row for row in rows if len(row) == width)
+            if separator == " " and len(rows[0]) == width - 1 > 1:  # R writes no name above its row names
+                first = rows[0]
             # Decimal commas also cut lines evenly, but not the header.
             has_header = not any(looks_numeric(cell.strip()) for cell in first)
             if lines > len(rows) / 2 or len(rows[0]) > 1:

@@ -16,6 +16,7 @@ from lodlib.reading.numbers import with_decimal_point
 from lodlib.reading.table import Table
 
 LIMITS = ("limit", "upper_limit", "quantitation_limit")
+TO_FILL_IN = "FILL_IN"  # what a drafted config has where only the user knows the value
 
 
 def cells_in(column: pd.Series, words: Words) -> Cells:

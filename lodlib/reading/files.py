@@ -15,7 +15,7 @@ MOST_CELLS = 200_000_000
 _KINDS = ("file", "files", "stack")
 # Set beside `files` or `stack`, these hold for every file beneath that does not set its own.
 _INHERITED = (
-    *("sheet", "header_row", "skip_rows", "encoding", "separator", "decimal"),
+    *("sheet", "header_row", "skip_rows", "keep_rows", "encoding", "separator", "decimal"),
     *("missing", "text_columns", "match_case", "value_labels", "long"),
 )
 

@@ -37,6 +37,11 @@ def is_flagged(column: pd.Series | np.ndarray, values: Any) -> np.ndarray:
     return np.array([key in wanted for key in keys])[codes]
 
 
+def unit_key(unit: object) -> str:
+    """The form in which units are compared: µg/L, ug/l and mcg/L are one."""
+    return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+
+
 def shown(key: Any) -> str:
     """A flag or a key as messages print it."""
     if isinstance(key, str):

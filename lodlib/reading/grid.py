@@ -17,12 +17,12 @@ from lodlib.reading.files import Source, require_size
 from lodlib.reading.numbers import looks_numeric
 from lodlib.reading.table import counted, fold
 
+_BLOCK = 500  # rows converted at a time
 _HEAD = 200  # rows searched for the header
 _EDGE = 10  # rows at either end searched for totals, units and limits
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|mean|average|median|sd|std\.? ?dev\.?|min(imum)?|max(imum)?|count"
-    r"|units?|l?lo[dq]|uloq|mdl|(detection|reporting|quantitation) limits?"
-)
+_ABOUT_COLUMNS = re.compile(r"units?|l?lo[dq]|uloq|mdl|(detection|reporting|quantitation) limits?")
+_TOTAL = re.compile(r"(grand |sub)?totals?|sum|mean")
+_STATISTIC = re.compile(r"average|median|sd|std\.? ?dev\.?|min(imum)?|max(imum)?|count")
 _UNIT = re.compile(r"[(\[].*[)\]]|.*[^\W\d] ?/ ?\w.*|%|[mµμunpkc]?[glm]|pp[mbt]|years?|days?|units?", re.I)
 
 
@@ -54,9 +54,9 @@ def grid_of(name: str, records: Iterator[list[str]], description: str, separator
     blocks: list[list[pa.Array]] = []
     widths: list[list[int]] = []
     # A block at a time, since Python strings take ten times the memory of Arrow's.
-    while block := list(islice(records, 5000)):
+    while block := list(islice(records, _BLOCK)):
         widths.append([len(row) for row in block])
-        require_size(name, sum(map(len, widths)) - 1, max(widths[-1]))
+        require_size(name, (len(widths) - 1) * _BLOCK + len(block) - 1, max(widths[-1]))
         blocks.append([pa.array(cells, pa.large_string()) for cells in zip_longest(*block)])
     columns = [
         trimmed(
@@ -92,7 +92,7 @@ def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
             repeated &= same.to_numpy(zero_copy_only=False)[body]
     not_data = {"Listed in skip_rows": skipped, "The header again": repeated & ~skipped}
     data = body[~skipped & ~repeated]
-    for reason, positions in _rows_beside_data(grid, data, used).items():
+    for reason, positions in _rows_beside_data(grid, data, used, source.get("keep_rows", [])).items():
         not_data[reason] = np.isin(body, positions)
         data = np.setdiff1d(data, positions, assume_unique=True)
     _check_widths(grid, header, titles, data, present)
@@ -144,46 +144,66 @@ def _header(grid: Grid, source: Source, filled: np.ndarray, wanted: set[str]) ->
     return int(filled[best])
 
 
-def _rows_beside_data(grid: Grid, data: np.ndarray, used: list[int]) -> dict[str, list[int]]:
+def _rows_beside_data(grid: Grid, data: np.ndarray, used: list[int], kept: list[int]) -> dict[str, list[int]]:
     """Footnotes, and rows of units, limits or totals, which are left out with a warning."""
     if len(data) < 3 or len(used) < 2:
         return {}
     edge = np.union1d(data[:_EDGE], data[-3 * _EDGE :])
-    rows = {
-        int(at): [row[position] for position in used] for at, row in zip(edge, grid.rows(edge), strict=True)
-    }
-    labels = grid.columns[used[0]].take(data)
-    tally = pc.value_counts(labels.filter(pc.is_in(labels, grid.columns[used[0]].take(edge))))
-    once = {entry["values"] for entry in tally.to_pylist() if entry["counts"] == 1}
+    rows = {int(at): [row[column] for column in used] for at, row in zip(edge, grid.rows(edge), strict=True)}
+
+    def is_label(at: int, column: int, pattern: re.Pattern[str]) -> bool:
+        """Whether the cell fits `pattern` and, unlike a category, occurs just once."""
+        cell = rows[at][column]
+        fits = pattern.fullmatch(fold(cell).rstrip(":"))
+        return bool(fits) and pc.sum(pc.equal(grid.columns[used[column]].take(data), cell)).as_py() == 1
+
     full = [row for row in rows.values() if any(row[1:])]
     numbered = sum(looks_numeric(row[0]) for row in full) > len(full) / 2
-    longest = max((len(row[0].split()) for row in full), default=0)
-    footnotes, summaries = [], []
+    most_words = max((len(row[0].split()) for row in full), default=0)
+    footnotes, ending = [], []
     for at in reversed(rows):
         label = rows[at][0]
-        if any(rows[at][1:]) or parse_cell(label)[0] != Kind.UNKNOWN or looks_numeric(label):
+        is_prose = numbered or len(label.split()) > most_words or label[:1] in "*#†"
+        if not any(rows[at][1:]) and is_prose and _is_word(label) and is_label(at, 0, re.compile(".*")):
+            footnotes.append(at)
+        elif is_label(at, 0, _STATISTIC) or any(is_label(at, column, _TOTAL) for column in range(len(used))):
+            ending.append(at)
+        else:
             break
-        if not (label in once and (numbered or len(label.split()) > longest or label[0] in "*#†")):
-            break
-        footnotes.append(at)
-    for at, row in rows.items():
-        if at not in footnotes and row[0] in once and _SUMMARY.fullmatch(fold(row[0]).rstrip(":")):
-            summaries.append(at)
-    top, below = rows[int(data[0])], [rows[int(at)] for at in data[1:_EDGE]]
-    over_numbers = [
-        cell for at, cell in enumerate(top) if cell and any(looks_numeric(row[at]) for row in below)
-    ]
-    if data[0] not in summaries and not any(map(looks_numeric, top)):
-        unknown = all(parse_cell(cell)[0] == Kind.UNKNOWN for cell in over_numbers)
-        if unknown and any(map(_UNIT.fullmatch, over_numbers)):
-            summaries.insert(0, int(data[0]))
-    for at in sorted(footnotes + summaries):
+    # Alone among names, a last row Max or SD is more likely a person or a state.
+    if len(ending) == 1 and not numbered and is_label(ending[0], 0, _STATISTIC):
+        grid.warnings += [
+            f"{grid.name}, row {at + 1} ({rows[at][0]}), was read as a sample. List it in `skip_rows` under "
+            "data if it is a summary, or else in `keep_rows`."
+            for at in ending
+            if at + 1 not in kept
+        ]
+        ending = []
+    others = {at for at in rows if is_label(at, 0, _ABOUT_COLUMNS) or is_label(at, 0, _TOTAL)} | set(ending)
+    if _holds_units(rows[int(data[0])], [rows[int(at)] for at in data[1:_EDGE]]):
+        others.add(int(data[0]))
+    found = {
+        "Units, limits or totals": [at for at in sorted(others - set(footnotes)) if at + 1 not in kept],
+        "Footnotes": [at for at in footnotes if at + 1 not in kept],
+    }
+    for at in sorted(at for positions in found.values() for at in positions):
         shown = listing((cell[:40] for cell in rows[at] if cell), 3)
         grid.warnings.append(
-            f"{grid.name}, row {at + 1} ({shown}), is not a sample and was left out. "
-            "List it in `skip_rows` under data to confirm that."
+            f"{grid.name}, row {at + 1} ({shown}), does not look like a sample and was left out. "
+            "Under data, list it in `skip_rows` to confirm that, or in `keep_rows` to read it."
         )
-    return {"Units, limits or totals": summaries, "Footnotes": footnotes}
+    return found
+
+
+def _is_word(cell: str) -> bool:
+    return not looks_numeric(cell) and parse_cell(cell)[0] == Kind.UNKNOWN
+
+
+def _holds_units(row: list[str], below: list[list[str]]) -> bool:
+    over_numbers = [
+        cell for at, cell in enumerate(row) if cell and any(looks_numeric(other[at]) for other in below)
+    ]
+    return all(map(_is_word, over_numbers)) and any(map(_UNIT.fullmatch, over_numbers))
 
 
 def _check_widths(grid: Grid, header: int, titles: list[str], data: np.ndarray, present: np.ndarray) -> None:
@@ -196,10 +216,10 @@ def _check_widths(grid: Grid, header: int, titles: list[str], data: np.ndarray, 
     long = (widths > grid.widths[header]) & (present[named:, data].any(axis=0) | (widths == usual + 1))
     if long.any():
         raise InputError(
-            f"{grid.name} has more cells than column names in row {listing(data[long] + 1)}"
-            f" ({widths[long][0]} against {grid.widths[header]}). Put quotes around cells that contain the"
-            " separator, such as a decimal comma; name every column; or set `separator` or `header_row`"
-            " under data."
+            f"{grid.name} has more cells than column names in row {listing(data[long] + 1)} "
+            f"({widths[long][0]} against {grid.widths[header]}). Put quotes around cells that contain the "
+            "separator, such as a decimal comma; name every column (in R, write with row.names = FALSE); "
+            "or set `separator` or `header_row` under data."
         )
     short = widths < named
     if short.any() and grid.separator == " ":

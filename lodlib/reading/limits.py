@@ -8,7 +8,7 @@ import numpy as np
 from lodlib.errors import InputError
 from lodlib.reading import cautions
 from lodlib.reading.cells import Kind, Words, own_words, parse_cell, word_key
-from lodlib.reading.file_limits import LIMITS, cells_in, limits_in
+from lodlib.reading.file_limits import LIMITS, TO_FILL_IN, cells_in, limits_in
 from lodlib.reading.flags import flag_keys, is_flagged
 from lodlib.reading.measurement import Measurement
 from lodlib.reading.rescaling import converted, rescaled, unit_factors
@@ -65,6 +65,10 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
 def _declared(table: Table, column: str, name: str, spec: Spec, role: str, factors: Any) -> np.ndarray:
     """Each row's limit, from the most specific place that gives one."""
     given = spec.get(role)
+    if given == TO_FILL_IN:
+        raise InputError(
+            f"Config key measurements.{name}.{role} is still {given}. Give the laboratory's limit."
+        )
     limits = np.full(len(table.frame), np.nan if given is None or isinstance(given, str) else float(given))
     per_row = table.extra(column, f"row_{role}")
     layers = [table.extra(column, role), None if per_row is None else converted(per_row, factors)]
@@ -102,6 +106,7 @@ def _apply_flags(results: Results, words: Words) -> None:
                 by_column.setdefault(flag_column, []).append(values)
                 results.flagged_sides.add(side)
     for flag_column, listed in by_column.items():
+        results.warnings += table.column_warnings.get(flag_column, [])
         cautions.check_flags(results, flag_column, listed, flagged == Kind.DETECTED)
     has_flag = flagged != Kind.DETECTED
     if not has_flag.any():
@@ -143,9 +148,13 @@ def _bounds(results: Results) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
     # BLQ is an interval only where both limits are known; elsewhere it is below the one that is.
     between = (kind == Kind.BETWEEN) | (unquantified & (limit < quantitation) & ~(stated <= limit))
     below, above = (kind == Kind.BELOW) | (unquantified & ~between), kind == Kind.ABOVE
-    own_limit = _first_known(stated, np.where(unquantified, quantitation, np.nan), limit, number)
+    own_limit = _first_known(
+        stated, np.where(unquantified, quantitation, np.nan), limit, _cell_as_limit(results, "limit")
+    )
     limit = np.where(below, own_limit, limit)
-    upper_limit = np.where(above, _first_known(stated, upper_limit, number), upper_limit)
+    upper_limit = np.where(
+        above, _first_known(stated, upper_limit, _cell_as_limit(results, "upper_limit")), upper_limit
+    )
     value = np.where(kind == Kind.DETECTED, number, np.nan)
     lower = np.where(below, -np.inf, np.where(above, upper_limit, np.where(between, limit, value)))
     upper = np.where(
@@ -154,6 +163,12 @@ def _bounds(results: Results) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nd
     kind[below], kind[between] = Kind.BELOW, Kind.BETWEEN
     results.unquantified = unquantified
     return lower, upper, limit, upper_limit
+
+
+def _cell_as_limit(results: Results, role: str) -> np.ndarray:
+    """A flagged cell holds its limit only if none is declared; otherwise it may hold a substitute."""
+    declared = role in results.spec or (results.column, role) in results.table.extras
+    return np.full(len(results.number), np.nan) if declared else results.number
 
 
 def _first_known(*choices: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Spread a long file, with one row per sample and analyte, into one row per sample."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from lodlib.reading.columns import as_cells, type_text_columns
 from lodlib.reading.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
 from lodlib.reading.file_limits import LIMITS, limits_in
 from lodlib.reading.files import Source, as_list, require_size
-from lodlib.reading.flags import shown
+from lodlib.reading.flags import shown, unit_key
 from lodlib.reading.table import Table, counted, flow_step, fold
 
 
@@ -26,7 +27,10 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
         if role in layout
     }
     table = with_keys(table, [*keys, roles["analyte"]], "data.long")
-    table = _without_duplicates(table, keys, roles["analyte"], layout.get("duplicates", "refuse"))
+    if layout.get("duplicates") == "separate":
+        table, keys = _with_replicates(table, keys, roles["analyte"]), [*keys, "replicate"]
+    else:
+        table = _without_duplicates(table, keys, roles["analyte"], layout.get("duplicates", "refuse"))
     if not len(table.frame):
         raise InputError(f"No row of {table.name} has both its sample and its analyte. Check data.long.")
     samples = key_codes([table], keys, match_case=True)[0]
@@ -54,14 +58,16 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
         for role, given in beside.items():
             wide.extras[name, f"row_{role}" if role in LIMITS else role] = np.where(at < 0, np.nan, given[at])
         inherited = [text for text in table.column_warnings.get(roles["analyte"], []) if repr(name) in text]
+        if fold(name) in measured:
+            inherited += _namesakes(name, names, analytes, at[samples] >= 0)
         if inherited:
             wide.column_warnings[name] = inherited
         if (at >= 0).sum() < len(rows):
+            repeats = describe_repeats(table, keys, samples, rows)
             wide.column_faults[name] = (
-                f"{table.name} has duplicate results for {name!r}:"
-                f" {describe_repeats(table, keys, samples, rows)}. Add the column that tells them apart to"
-                " data.long.sample, choose rows with data.keep, or set data.long.duplicates to first, last"
-                " or leave_out."
+                f"{table.name} has duplicate results for {name!r}: {repeats}. Add the column that tells them "
+                "apart to data.long.sample, choose rows with data.keep, or set data.long.duplicates to "
+                "first, last, separate or leave_out."
             )
         elif fold(name) not in measured and (fault := _fault_as_covariate(name, wide)):
             wide.column_faults[name] = (
@@ -78,8 +84,23 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     return type_text_columns(wide, {**source, "decimal": "."}, {}, only=plain)
 
 
-def unit_key(unit: object) -> str:
-    return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+def _namesakes(name: str, names: pd.Index, analytes: np.ndarray, has_result: np.ndarray) -> list[str]:
+    """Warn of analytes such as `Hg.` beside `Hg`, which occur only in the samples that lack it."""
+    word = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
+    return [
+        f"The analyte {other!r} occurs only in samples without {name!r}. If they are the same, spell them"
+        " alike."
+        for code, other in enumerate(names)
+        if other != name and word.search(fold(other)) and not has_result[analytes == code].any()
+    ]
+
+
+def _with_replicates(table: Table, keys: list[str], analyte: str) -> Table:
+    """Number the results for each sample and analyte, so that the second ones make a second row."""
+    if table.find("replicate"):
+        raise InputError(f"{table.name} has a column 'replicate'. Add it to data.long.sample, or rename it.")
+    pairs = pd.Series(key_codes([table], [*keys, analyte], match_case=True)[0])
+    return replace(table, frame=table.frame.assign(replicate=pairs.groupby(pairs).cumcount().to_numpy() + 1))
 
 
 def _without_duplicates(table: Table, keys: list[str], analyte: str, policy: str) -> Table:

@@ -1,6 +1,7 @@
 """Numbers written as text, with either decimal mark. Every function works on whole columns."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,8 @@ def _grouped(mark: str, decimal: str) -> str:
     return rf"{_GROUP}(?:{mark}[0-9]{{3}})+(?:{decimal}[0-9]+|{mark}[0-9]{{3}})"
 
 
+# Only such cells count as evidence for a mark: 4,4'-DDT says nothing about decimals.
+RESULT = r"(?i)^(?:[^0-9]*[<>≤≥][^0-9.,]*|[+-]|nd ?\(?)?[0-9.,]+(?:e[+-]?[0-9]+)?(?:\)| ?[uj]+)?$"
 EITHER_WAY = {mark: _pattern(rf"{_GROUP}[{mark}][0-9]{{3}}") for mark in ".,"}
 _SPACED = _pattern(rf"{_GROUP}(?:[ '’][0-9]{{3}})+(?:[.,][0-9]+)?")
 _GROUPED = {".": _pattern(_grouped(",", r"\.")), ",": _pattern(_grouped(r"\.", ","))}
@@ -50,15 +53,24 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
+def _bytes(cells: pa.Array) -> bytes:
+    """All the cells' text end to end, which is searched far sooner than each cell in turn."""
+    data = cells.buffers()[2]
+    return b"" if data is None else data.to_pybytes()
+
+
 def plain_numbers(cells: pa.Array) -> np.ndarray:
     """Cells that are numbers as a program writes them, correctly rounded; NaN for the others."""
+    if not _bytes(cells).translate(None, b"0123456789.-"):
+        with suppress(pa.ArrowInvalid):
+            return np.array(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))
     is_number = pc.match_substring_regex(cells, f"^{PLAIN}$")
     return np.array(pc.cast(pc.if_else(is_number, cells, None), pa.float64()).to_numpy(zero_copy_only=False))
 
 
 def in_ascii(cells: pa.Array) -> pa.Array:
     """Replace full-width digits, typographic minus signs and special spaces."""
-    if pc.all(pc.string_is_ascii(cells)).as_py() is not False:
+    if _bytes(cells).isascii():
         return cells
     encoded = cells.dictionary_encode()
     distinct = [text.translate(_TYPOGRAPHIC) for text in encoded.dictionary.to_pylist()]
@@ -66,15 +78,17 @@ def in_ascii(cells: pa.Array) -> pa.Array:
 
 
 def marks_in(cells: pa.Array) -> Marks:
-    found = {}
-    for mark in ".,":
-        with_mark = cells.filter(pc.match_substring(cells, mark))
+    found, text = dict.fromkeys(".,", False), _bytes(cells)
+    for mark in (mark for mark in found if mark.encode() in text):
         # The first cells nearly always decide, which spares the search through a long column.
         found[mark] = any(
-            (matches(part, _DECIMAL[mark]) & ~matches(part, EITHER_WAY[mark])).any()
-            for part in (with_mark[:100], with_mark[100:])
+            (matches(part, RESULT) & matches(part, _DECIMAL[mark]) & ~matches(part, EITHER_WAY[mark])).any()
+            for part in (cells[:100], cells[100:])
         )
-    both = cells.filter(pc.match_substring_regex(cells, "[.,][0-9]{3}[.,]"))
+    if not (candidates := matches(cells, "[.,][0-9]{3}[.,]")).any():
+        return Marks(found["."], found[","])
+    both = cells.filter(candidates)
+    both = both.filter(matches(both, RESULT))
     grouped = {mark: bool(matches(both, _GROUPED[mark]).any()) for mark in ".,"}
     return Marks(found["."] or grouped["."], found[","] or grouped[","], any(grouped.values()))
 
@@ -88,6 +102,9 @@ def with_decimal_point(
     they follow the rest of the column, or else the rest of the file, where that leaves no doubt.
     """
     cells = in_ascii(cells)
+    comma_style = decimal == "," or (decimal is None and (separator == ";" or bool(file and file.comma)))
+    if not (comma_style or matches(cells, r",|[ '’][0-9]{3}|\.[0-9]{3}\.").any()):
+        return cells, np.zeros(len(cells), dtype=bool)
     if matches(cells, "[0-9][ '’][0-9]{3}").any():
         cells = _replaced(cells, matches(cells, _SPACED), "([0-9])[ '’]([0-9]{3})", r"\1\2", times=2)
     own = Marks(point=decimal == ".", comma=decimal == ",", grouped=True) if decimal else marks_in(cells)

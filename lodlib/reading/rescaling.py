@@ -10,7 +10,7 @@ import pandas as pd
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import Kind
 from lodlib.reading.file_limits import cells_in, describe_cells
-from lodlib.reading.long import unit_key
+from lodlib.reading.flags import unit_key
 from lodlib.reading.measurement import BOUNDS, Measurement
 from lodlib.reading.table import Table, counted
 
@@ -91,6 +91,12 @@ def rescaled(measurement: Measurement, table: Table, spec: Mapping[str, Any]) ->
 
 def _dilution(table: Table, column: str, measurement: Measurement, low: float, high: float) -> np.ndarray:
     cells = cells_in(table.frame[column], {})
+    units = pd.Series(table.extra(column, "unit"), dtype=object).dropna().unique()
+    if len(set(map(unit_key, units))) > 1:
+        raise InputError(
+            f"{measurement.name!r} is corrected by {column!r}, which has mixed units: {listing(units)}. "
+            "Bring it to one unit in the file."
+        )
     usable = (cells.kind == Kind.DETECTED) & (cells.number > low) & (cells.number < high)
     if (bad := ~usable & (cells.kind != Kind.MISSING) & ~measurement.missing).any():
         span = f"between {low} and {high}" if np.isfinite(high) else "positive"

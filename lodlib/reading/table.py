@@ -1,5 +1,6 @@
 """The rows of a study, with the account of where each cell came from."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -123,7 +124,7 @@ def flow_step(step: str, left_out: int, rows: int) -> dict[str, Any]:
 
 def fold(name: object) -> str:
     """The form in which names are compared."""
-    return " ".join(str(name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def counted(number: int, noun: str) -> str:

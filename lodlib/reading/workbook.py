@@ -15,6 +15,10 @@ from lodlib.reading.grid import Grid, grid_of
 from lodlib.reading.table import fold
 
 
+class SeveralSheetsError(InputError):
+    sheets: list[str]  # the largest first
+
+
 def read_workbook(source: Source, wanted: set[str]) -> Grid:
     path = source["file"]
     try:
@@ -57,10 +61,12 @@ def _sheet_name(book: Any, source: Source, wanted: set[str]) -> str:
         name for name in filled if wanted and any(wanted <= set(map(fold, row)) for row in heads[name])
     ] or filled
     if len(fitting) > 1:
-        raise InputError(
+        error = SeveralSheetsError(
             f"{source['file']} has several sheets: {listing(map(repr, fitting))}. Under data, name one in"
             " `sheet`."
         )
+        error.sheets = sorted(fitting, key=lambda name: -book.get_sheet_by_name(name).height)
+        raise error
     return fitting[0]
 
 

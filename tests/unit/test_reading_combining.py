@@ -166,6 +166,21 @@ def test_a_long_file():
         read({"file": "a.csv", "long": LAYOUT}, Cd={})
 
 
+def test_units_that_differ_between_stacked_files():
+    write(a=LONG, b=LONG.replace("mg/dL", "g/L"))
+    data = {"stack": ["a.csv", "b.csv"], "long": LAYOUT}
+    with pytest.raises(InputError, match="'creatinine' has mixed units: mg/dL, g/L"):
+        read(data)[0].with_columns(["creatinine"])
+    with pytest.raises(InputError, match="'creatinine', which has mixed units"):
+        read(data, Pb={"divide_by": "creatinine"}, creatinine={"units": {"mg/dL": 1, "g/L": 100}})
+
+
+def test_a_misspelt_analyte_is_warned_of():
+    write(a=LONG + "1,F,a,Pb.,6,,,ug/L\n3,F,a,Pb blood,6,,,ug/L\n")
+    (warning,) = read({"file": "a.csv", "long": LAYOUT}, Pb={})[1]["Pb"].warnings
+    assert "'Pb.'" in warning
+
+
 def test_a_long_file_joined_to_a_wide_one():
     write(a=LONG, b="id,age\n3,30\n1,10\n")
     table, found = read({**JOIN, "files": ["b.csv", {"file": "a.csv", "long": LAYOUT}]}, Cd={})

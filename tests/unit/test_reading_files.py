@@ -49,6 +49,8 @@ def assert_clean(table):
 SAVED = {
     "plain": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")},
+    "decomposed accent": CLEAN.replace("ö", "o\u0308", 1),
+    "padding": CLEAN.replace("Lund", "Lund\0\0"),
     "gzip": gzip.compress(CLEAN.encode()),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -83,6 +85,12 @@ def test_rows_that_are_not_samples_are_counted_and_warned_of():
     assert [step["left_out"] for step in table.flow] == [0, 1, 1]
     assert ["row 6" in table.warnings[0], "row 8" in table.warnings[1]] == [True, True]
     assert not read(SAVED["total and footnote"], skip_rows=[6, 8]).warnings
+
+
+def test_samples_named_like_summaries():
+    assert len(read("name,Hg\nMax,1\nAnn,2\nBo,3\nMin,4\n").frame) == 4
+    content = "Hg,site\n1,a\n2,b\n3,c\n6,Total\n"
+    assert [len(read(content).frame), len(read(keep_rows=[5]).frame)] == [3, 4]
 
 
 def test_rows_are_numbered_as_in_the_file():
@@ -142,6 +150,7 @@ def test_thousands_or_decimals(content, point, comma):
 
 def test_other_columns_settle_the_decimal_mark():
     assert read("age;Hg\n30,5;1,234\n41;17\n").frame["Hg"].tolist() == [1.234, 17]
+    assert read("agent\tHg\n4,4'-DDT\t1.234\n").frame["Hg"].tolist() == [1.234]
 
 
 def test_words_stay_categories_outside_measurements():
@@ -186,6 +195,8 @@ def test_a_guessed_encoding_is_shown_and_can_be_set():
     content = "site,Hg\nMalmö,1\n".encode("mac_roman")
     assert "`encoding`" in read(content).column_warnings["site"][0]
     assert read(encoding="mac_roman").frame["site"][0] == "Malmö"
+    mixed = ("site,Hg\n" + "Malmö,1\n" * 5).encode() + "Malmö,1\n".encode("cp1252")
+    assert set(read(mixed).frame["site"]) == {"Malmö"}
 
 
 def test_keep_chooses_rows_before_columns_are_typed():
@@ -205,7 +216,7 @@ def save_workbook(**sheets):
     return book
 
 
-SHEET = [[], ["Title"], list(FRAME), [1, "Malmö", 30.5, "< 0,13"], [2, "Lund", 41, 1.25], 
+SHEET = [[], ["Title"], list(FRAME), [1, "Malmö", 30.5, "< 0,13"], [2, "Lund", 41, 1.25],
          [3, "Lund", None, "0.5"], [4, "Malmö", 28, 2]]  # fmt: skip
 
 

@@ -95,6 +95,7 @@ def test_specific_gravity():
         ({}, {"x": [1, "ND", "ND"]}, r"'x' has results below a limit that is not given: 'ND' \(.*row 2, 3\)"),
         ({"limit": 1}, {"x": [">ULOQ"]}, "upper_limit"),
         ({"below": {"f": 1}}, {"x": [NAN], "f": [1]}, "limit that is not given: a blank"),
+        ({"below": {"f": 1}, "limit": "d"}, {"x": [0.7], "f": [1], "d": [NAN]}, "limit that is not given"),
         ({}, {"x": [1, 0]}, r"not positive.*row 2.*scale to linear"),
         ({}, {"x": ["<0"]}, "limit that is not positive"),
         ({}, {"x": [INF]}, "neither a number"),

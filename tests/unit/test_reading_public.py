@@ -58,9 +58,9 @@ def test_wells(read, public_data):
     units = {"units": {"mg/L": 1, "ug/L": 0.001}}
     table, found = read("lab-files", data, {"Ethylbenzene": units, "Toluene": units})
     raw = pd.read_csv(public_data / "lab-files" / "wells_long.csv")
-    raw["Constituent"] = raw["Constituent"].str.strip()
-    non_detect, ethylbenzene = raw["Result"].str.startswith("ND<"), raw["Constituent"] == "Ethylbenzene"
-    assert ((non_detect & ethylbenzene).sum(), ethylbenzene.sum()) == (247, 384)
+    for name in ("WellName", "Constituent"):
+        raw[name] = raw[name].str.strip()
+    non_detect = raw["Result"].str.startswith("ND<")
     again = raw.duplicated(["WellName", "SampleDate", "Constituent"])
     assert table.flow[1]["left_out"] == again.sum()
     for name, values in found.items():
@@ -70,6 +70,9 @@ def test_wells(read, public_data):
         )
         assert values.below.sum() == non_detect[rows.index].sum()
         np.testing.assert_allclose(np.sort(values.upper[~values.missing]), np.sort(numbers), rtol=1e-14)
+    data["long"] = {**layout, "duplicates": "separate"}
+    values = read("lab-files", data, {"Ethylbenzene": units})[1]["Ethylbenzene"]
+    assert (values.below.sum(), (~values.missing).sum()) == (247, 384)
 
 
 def test_sediment(read, public_data):

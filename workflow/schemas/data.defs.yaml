@@ -34,6 +34,10 @@ data:
       description: Rows that are not data, by the numbers that a spreadsheet shows.
       type: array
       items: {type: integer, minimum: 1}
+    keep_rows:
+      description: Rows that are samples although they look like totals, units or footnotes.
+      type: array
+      items: {type: integer, minimum: 1}
     encoding: &encoding {description: 'Encoding of the text, such as utf-8 or cp1252.', type: string}
     separator: &separator
       description: One character, or the word tab or space.
@@ -72,7 +76,7 @@ data:
         quantitation_limit: *column
         duplicates:
           description: What to do with several results for one sample and analyte.
-          enum: [refuse, first, last, leave_out]
+          enum: [refuse, first, last, separate, leave_out]
           default: refuse
     limits:
       description: Limits that hold for these rows only, by measurement.

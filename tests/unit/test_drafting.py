@@ -1,0 +1,116 @@
+import re
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from yaml import safe_load
+
+from lodlib import InputError
+from lodlib.config import complete_config
+from lodlib.config_file import read_config
+from lodlib.drafting import _yaml, draft_study
+from lodlib.inspection import check
+
+
+@pytest.fixture
+def draft(tmp_path):
+    def draft(**columns):
+        pd.DataFrame(columns).to_csv(tmp_path / "my lab.csv", index=False)
+        path = draft_study(tmp_path / "study", tmp_path / "my lab.csv")
+        complete_config(read_config(path))
+        return read_config(path)
+
+    return draft
+
+
+def test_cells_flags_and_limit_columns_are_recognised(draft, tmp_path, monkeypatch):
+    config = draft(
+        band=["<40", "40-60", ">60"],
+        state=["ND", "SD", "ND"],
+        age=[30, 40, 50],
+        Hg=["<0.1", "2", "3"],
+        Cd=[0.7, 2, 3],
+        Cd_flag=["U", "", ""],
+        LOD_Cd=[1, 1, 1],
+        RNA=[50, 55, 9000],
+        RNAcens=["left", "none", "right"],
+    )
+    assert config["data"] == {"file": "../my lab.csv"}
+    assert config["measurements"] == {
+        "Hg": {},
+        "Cd": {"limit": "LOD_Cd", "below": {"Cd_flag": "U"}},
+        "RNA": {"below": {"RNAcens": "left"}, "above": {"RNAcens": "right"}},
+    }
+    monkeypatch.chdir(tmp_path / "study")
+    assert re.search(r"RNA +1 +1 +1 +0 +0 +50; upper 9000", check("config/config.yaml"))
+
+
+def test_no_limit_is_guessed(draft, tmp_path, monkeypatch):
+    config = draft(
+        Pb=["ND", "2", "3"], URXUCD=[0.025, 0.036, 1], URDUCDLC=[1, 0, 0], As=[0.5, 1, 2], As_cens=[1, 0, 0]
+    )
+    assert [spec["limit"] for spec in config["measurements"].values()] == ["FILL_IN"] * 3
+    monkeypatch.chdir(tmp_path / "study")
+    with pytest.raises(InputError, match="measurements.URXUCD.limit is still FILL_IN"):
+        check("config/config.yaml")
+
+
+def test_a_long_layout(draft):
+    config = draft(
+        Subject=[1, 1, 1, 1],
+        Visit=[1, 1, 2, 2],
+        Analyte=["Hg", "creatinine"] * 2,
+        Result=[None, 80, 2, 90],
+        Qualifier=["U", "", "", ""],
+        RL=[1, None, 1, None],
+    )
+    roles = {"analyte": "Analyte", "value": "Result", "qualifier": "Qualifier", "limit": "RL"}
+    assert config["data"]["long"] == {"sample": ["Subject", "Visit"], **roles}
+    assert config["measurements"] == {"Hg": {}}
+
+
+def test_odd_names_stay_text_also_in_the_templates(draft, tmp_path):
+    names = ["no", "1e3", "a: b # c", "{x}", '*"q"', "IL-6 (µg/L)"]
+    assert list(draft(**dict.fromkeys(names, ["<1", "2"]))["measurements"]) == names
+    head, marker, templates = (
+        (tmp_path / "study/config/config.yaml").read_text("utf-8").partition("# analyses:")
+    )
+    analyses = complete_config(safe_load(head + re.sub("(?m)^# ", "", marker + templates)))["analyses"]
+    assert [analysis["model"] for analysis in analyses.values()] == ["glm", "cpm", "mi"]
+    assert analyses["exposures_and_outcome"]["exposures"] == names
+
+
+@given(st.text())
+def test_any_text_is_quoted_on_one_line(text):
+    assert len(_yaml(text).splitlines()) == 1
+    assert safe_load(f"key: {_yaml({text: [text]})}") == {"key": {text: [text]}}
+
+
+def test_the_largest_sheet_is_named(tmp_path):
+    with pd.ExcelWriter(tmp_path / "lab.xlsx") as book:
+        pd.DataFrame({"note": ["draft"]}).to_excel(book, sheet_name="Notes", index=False)
+        pd.DataFrame({"id": [1, 2], "Hg": ["<1", 2]}).to_excel(book, sheet_name="2021", index=False)
+    assert read_config(draft_study(tmp_path, tmp_path / "lab.xlsx"))["data"] == {
+        "file": "lab.xlsx",
+        "sheet": "2021",
+    }
+
+
+def test_a_config_is_never_overwritten(draft):
+    draft(Hg=["<1", "2"])
+    with pytest.raises(InputError, match="exists already"):
+        draft(Pb=["<1", "2"])
+
+
+def test_every_real_file_gives_a_valid_draft(public_data, tmp_path):
+    found = {}
+    for file in sorted((public_data / "lab-files").iterdir()):
+        found[file.name] = complete_config(read_config(draft_study(tmp_path / file.stem, file)))
+    assert {name for name, config in found.items() if "long" in config["data"]} == {
+        "sediment_long.xls",
+        "send_is.xpt",
+        "wells_long.csv",
+    }
+    assert len(found["river_metals.csv"]["measurements"]) == 11
+    assert list(found["send_is.xpt"]["measurements"]) == ["IGMHBA", "IGGHBA"]

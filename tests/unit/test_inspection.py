@@ -1,0 +1,68 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from lodlib import InputError
+from lodlib.inspection import check
+
+MEASUREMENTS = {"Hg": {"limit": 0.5, "quantitation_limit": 0.8}}
+ANALYSES = {
+    "exposure": {"model": "glm", "outcome": "y", "exposures": ["Hg"], "covariates": ["AGE"]},
+    "outcome": {"model": "cpm", "outcome": "Hg", "covariates": ["age"], "subset": "age >= 25"},
+    "trial": {"model": "mi", "outcome": "Hg", "treatment": "arm", "reference": "a"},
+}
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(1)
+    mercury = [*rng.uniform(1, 8, 40).round(3), *["ND"] * 14, *["BLQ"] * 3, ">9", "", ""]
+    columns = {"age": np.arange(20, 80), "arm": ["a", "b"] * 30, "y": rng.normal(size=60), "Hg": mercury}
+    pd.DataFrame(columns).to_csv("lab.csv", index=False, sep=";")
+
+    def write(**config):
+        Path("study.yaml").write_text(yaml.safe_dump({"data": "lab.csv", **config}))
+        return "study.yaml"
+
+    return write
+
+
+def test_counts_and_limits_without_analyses(study):
+    text = check(study(measurements=MEASUREMENTS))
+    assert "lab.csv: utf-8 text separated by semicolons, header in row 1" in text
+    assert re.search(r"Hg +40 +14 +1 +3 +2 +0.5; quantitation 0.8; upper 9", text)
+
+
+def test_each_analysis_shows_its_rows_and_handling_without_numba(study):
+    config = study(measurements=MEASUREMENTS, analyses=ANALYSES)
+    code = (
+        f"import sys, lodlib.inspection as i; print(i.check({config!r})); assert 'numba' not in sys.modules"
+    )
+    text = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    assert re.search(r"58 +2 +Missing Hg", text)
+    assert re.search(r"Hg +15 +25.9% +modelled", text)
+    assert re.search(r"55 +5 +Outside the subset", text)
+    assert "Analysis trial (mi)" in text
+
+
+def test_all_faults_are_shown_with_what_could_be_read(study):
+    with pytest.raises(InputError) as error:
+        check(study(measurements={"Hg": {}, "y": {"scale": "linear"}, "Hq": {}}))
+    text = " ".join(str(error.value).split())
+    assert all(part in text for part in ("'ND' (lab.csv, row 42", "y 60 0 0 0 0 none", "no column 'Hq'"))
+
+
+def test_cells_outside_every_subset_are_no_fault(study):
+    analysis = {"model": "cpm", "outcome": "Hg", "covariates": ["age"]}
+    assert "No faults" in check(
+        study(measurements={"Hg": {}}, analyses={"a": {**analysis, "subset": "age < 60"}})
+    )
+    with pytest.raises(InputError, match="faults in analysis a"):
+        check(study(measurements={"Hg": {}}, analyses={"a": analysis}))
