@@ -82,7 +82,10 @@ def analyse(sample: Sample, analysis: dict[str, Any], seed: int) -> Result:
             "points": points_to_plot(trial, values, completed.get(name)),
         }
     if len(failures) == len(biomarkers):
-        raise NotEstimableError(f"The method {methods[0]} is not estimable for {listing(failures)}.")
+        raise NotEstimableError(
+            f"The method {methods[0]} is not estimable for {listing(failures)}. With too few detected "
+            "values, compare the arms' shares detected instead; with too few rows, use fewer covariates."
+        )
 
     estimates = estimates_table(
         [rows for method in methods for rows in parts[method]], analysis["confidence"], analysis["adjust"]
