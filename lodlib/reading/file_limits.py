@@ -65,7 +65,7 @@ def limits_in(table: Table, column: str) -> np.ndarray:
 def with_limits(table: Table, limits: Mapping[str, Any]) -> Table:
     extras = dict(table.extras)
     for name, given in limits.items():
-        column = replace(table, column_faults={}).require(name, "data.limits")
+        column = table.column(name, "data.limits")
         for role, limit in (given if isinstance(given, Mapping) else {"limit": given}).items():
             _fill(extras, (column, role), np.full(len(table.places[None]), float(limit)))
     return replace(table, extras=extras)

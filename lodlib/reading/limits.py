@@ -1,5 +1,6 @@
 """From a table's cells, flags and limits to measurements."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from lodlib.reading.cells import Kind, Words, own_words, parse_cell, word_key
 from lodlib.reading.file_limits import LIMITS, TO_FILL_IN, cells_in, limits_in
 from lodlib.reading.flags import flag_keys, is_flagged
 from lodlib.reading.measurement import Measurement
+from lodlib.reading.numbers import PLAIN
 from lodlib.reading.rescaling import converted, rescaled, unit_factors
 from lodlib.reading.results import Results
 from lodlib.reading.table import Table
@@ -65,6 +67,8 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
 def _declared(table: Table, column: str, name: str, spec: Spec, role: str, factors: Any) -> np.ndarray:
     """Each row's limit, from the most specific place that gives one."""
     given = spec.get(role)
+    if isinstance(given, str) and re.fullmatch(PLAIN, given) and table.find(given) is None:
+        given = float(given)  # YAML reads 1e-3 as text
     if given == TO_FILL_IN:
         raise InputError(
             f"Config key measurements.{name}.{role} is still {given}. Give the laboratory's limit."

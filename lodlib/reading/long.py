@@ -13,7 +13,7 @@ from lodlib.reading.columns import as_cells, type_text_columns
 from lodlib.reading.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
 from lodlib.reading.file_limits import LIMITS, limits_in
 from lodlib.reading.files import Source, as_list, require_size
-from lodlib.reading.flags import shown, unit_key
+from lodlib.reading.flags import is_flagged, shown, unit_key
 from lodlib.reading.table import Table, counted, flow_step, fold
 
 
@@ -45,6 +45,8 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     beside |= {role: limits_in(table, roles[role]) for role in LIMITS if role in roles}
     places = table.places[None][table.frame.index.to_numpy()]
     values, columns = table.frame[roles["value"]].array, {}
+    missing = source.get("missing")
+    codes = {fold(name): words for name, words in missing.items()} if isinstance(missing, dict) else {}
     for code, rows in pd.Series(analytes).groupby(analytes).indices.items():
         name = names[code]
         if name in wide.frame:
@@ -53,7 +55,8 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
             )
         at = np.full(len(first_rows), -1)
         at[samples[rows]] = rows
-        columns[name] = values.take(at, allow_fill=True)
+        column = pd.Series(values.take(at, allow_fill=True))
+        columns[name] = column.mask(is_flagged(column, codes[fold(name)])) if fold(name) in codes else column
         wide.places[name] = np.where(at < 0, wide.places[None], places[at])
         for role, given in beside.items():
             wide.extras[name, f"row_{role}" if role in LIMITS else role] = np.where(at < 0, np.nan, given[at])

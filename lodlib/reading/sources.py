@@ -12,7 +12,7 @@ import pandas as pd
 from lodlib.errors import InputError, listing
 from lodlib.reading import combining
 from lodlib.reading.columns import tidy_typed_columns, type_text_columns
-from lodlib.reading.file_limits import with_limit_table, with_limits
+from lodlib.reading.file_limits import LIMITS, with_limit_table, with_limits
 from lodlib.reading.files import (
     Source,
     as_list,
@@ -28,6 +28,7 @@ from lodlib.reading.table import ROWS_PER_FILE, Table, flow_step, fold
 
 Specs = Mapping[str, Any]
 
+_SIDES = ("below", "between", "above")
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"HEADER RECORD*******LIB": "xport",
@@ -61,7 +62,7 @@ def from_config(data: Any, measurements: Specs) -> Table:
     for path in paths:
         require_readable(path)
     try:
-        table = _read(as_source(data), _by_folded_name(measurements), set(), [])
+        table = _read(as_source(data), {}, _by_folded_name(measurements), set(), [])
         sources = [{"path": path, "sha256": _digest(path)} for path in paths]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be opened: {error.strerror}.") from None
@@ -77,75 +78,68 @@ def _digest(path: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _read(source: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:
+def _read(source: Source, parent: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:
     """`files` collects the name of each file read, and is shared by all the tables of one study."""
-    before = {
-        fold(old): specs[fold(new)] for old, new in source.get("rename", {}).items() if fold(new) in specs
-    }
+    renamed = {fold(old): fold(new) for old, new in source.get("rename", {}).items()}
+    specs = {**specs, **{old: specs[new] for old, new in renamed.items() if new in specs}}
     if "file" in source:
-        table = _read_file(source, {**specs, **before}, keys, files)
+        table = _read_file(source, specs, keys, files)
     else:
         joining = as_list(source.get("join_on", []))
         keys = keys | set(map(fold, joining))
-        tables = {name: _read(part, {**specs, **before}, keys, files) for name, part in parts(source).items()}
+        tables = {name: _read(part, source, specs, keys, files) for name, part in parts(source).items()}
         if "stack" in source:
-            table = combining.stack(tables, source.get("part_column", "part"), {**specs, **before}, source)
+            table = combining.stack(tables, source.get("part_column", "part"), specs, source)
         else:
             table = combining.join(list(tables.values()), joining, source)
+    for key in ("missing", "text_columns"):
+        # A misspelt name would leave a code such as -999 among the values.
+        by_column = key == "text_columns" or isinstance(source.get(key), Mapping)
+        if key in source and by_column and source[key] is not parent.get(key):
+            consumed = {fold(name) for name in source.get("long", {}).values()}
+            for name in (name for name in source[key] if fold(name) not in consumed):
+                table.column(name, f"data.{key}")
+    if "file" not in source:
         table = _kept(_renamed(table, source), source)
     if "limits" in source:
         table = with_limits(table, source["limits"])
-    if "limit_table" in source:
-        layout = source["limit_table"]
-        columns: Specs = {
-            fold(layout[key]): {} for key in ("limit", "upper_limit", "quantitation_limit") if key in layout
-        }
+    if layout := source.get("limit_table"):
+        columns: Specs = {fold(layout[key]): {} for key in LIMITS if key in layout}
         table = with_limit_table(table, _read_file(layout, columns, {fold(layout["analyte"])}, files), layout)
     return table
 
 
 def _read_file(source: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:
     layout = source.get("long")
-    measured = specs
+    measured = dict(specs)
     if layout:
-        roles = ("value", "limit", "upper_limit", "quantitation_limit", "qualifier")
         # Until the analytes are apart, it matters only which words mark a limit for any of them.
-        marks = [
-            word
-            for spec in specs.values()
-            for side in ("below", "between", "above")
-            for word in as_list(spec.get("words", {}).get(side, []))
-        ]
-        measured = {fold(layout[role]): {"words": {"below": marks}} for role in roles if role in layout}
+        own = [spec.get("words", {}) for spec in specs.values()]
+        marks = [word for words in own for side in _SIDES for word in as_list(words.get(side, []))]
+        roles = [role for role in ("value", "qualifier", *LIMITS) if role in layout]
+        measured = {fold(layout[role]): {"words": {"below": marks}} for role in roles}
         keys = {fold(layout["analyte"]), *map(fold, as_list(layout["sample"]))}
     form = _format(source["file"])
     if form in ("text", "workbook"):
         table, separator = _read_cells(source, form, keys | set(measured), files)
-        measured = {
-            **measured,
-            **{
-                fold(new): measured[fold(old)]
-                for old, new in source.get("rename", {}).items()
-                if fold(old) in measured
-            },
-        }
         # Rows are chosen first, so that text in the others cannot make a column of numbers text.
         table = type_text_columns(_kept(_renamed(table, source), source), source, measured, separator)
     else:
-        from lodlib.reading.statistical import FORMATS, read_typed
-
-        file = read_typed(source, form, measured)
-        if not len(file.frame):
-            raise InputError(f"{source['file']} has no rows. Export it again.")
-        table = _table(source["file"], file.frame, np.arange(1, len(file.frame) + 1), files)
-        table = replace(
-            table, column_warnings=file.column_warnings, notes=[f"{table.name}: {FORMATS[form]} file"]
-        )
-        table = table.leave_out(
-            np.isin(table.row_numbers(), source.get("skip_rows", [])), "Listed in skip_rows"
-        )
-        table = _kept(_renamed(tidy_typed_columns(table, source, measured), source), source)
+        table = _read_with_types(source, form, measured, files)
+        table = tidy_typed_columns(_kept(_renamed(table, source), source), source, measured)
     return spread(table, source, specs) if layout else table
+
+
+def _read_with_types(source: Source, form: str, measured: Specs, files: list[str]) -> Table:
+    from lodlib.reading.statistical import FORMATS, read_typed
+
+    path = source["file"]
+    frame, warnings = read_typed(source, form, measured)
+    if not len(frame):
+        raise InputError(f"{path} has no rows. Export it again.")
+    table = _table(path, frame, np.arange(1, len(frame) + 1), files)
+    table = replace(table, column_warnings=warnings, notes=[f"{path}: {FORMATS[form]} file"])
+    return table.leave_out(np.isin(table.row_numbers(), source.get("skip_rows", [])), "Listed in skip_rows")
 
 
 def _format(path: str) -> str:
@@ -209,10 +203,7 @@ def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -
 def _renamed(table: Table, source: Source) -> Table:
     if "rename" not in source:
         return table
-    unchecked = replace(table, column_faults={})
-    table = table.renamed(
-        {unchecked.require(old, "data.rename"): new for old, new in source["rename"].items()}
-    )
+    table = table.renamed({table.column(old, "data.rename"): new for old, new in source["rename"].items()})
     if table.frame.columns.has_duplicates:
         twice = table.frame.columns[table.frame.columns.duplicated()][0]
         raise InputError(

@@ -1,7 +1,6 @@
 """Read the formats that record each column's type: parquet, SAS, Stata and SPSS."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +24,14 @@ FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class TypedFile:
-    frame: pd.DataFrame
-    column_warnings: dict[str, list[str]] = field(default_factory=dict)
-
-
-def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> TypedFile:
-    """`measurements` are the specs by folded name."""
+def read_typed(
+    source: Source, form: str, measurements: Mapping[str, Any]
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """The file's rows, and warnings by column. `measurements` are the specs by folded name."""
     path = source["file"]
     try:
         if form == "parquet":
-            return TypedFile(_parquet(path))
+            return _parquet(path), {}
         frame, meta = _readstat(source, form)
     except InputError:
         raise
@@ -49,7 +44,7 @@ def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> Ty
         columns[name], found = _decoded(frame[name], meta, source, measurements.get(fold(name)))
         if found:
             warnings[name] = [f"Column {name!r} of {path} {text}" for text in found]
-    return TypedFile(pd.DataFrame(columns), warnings)
+    return pd.DataFrame(columns), warnings
 
 
 def _parquet(path: str) -> pd.DataFrame:

@@ -62,13 +62,18 @@ class Table:
         matches = [column for column in self.frame.columns if fold(column) == fold(name)]
         return matches[0] if len(matches) == 1 else None
 
-    def require(self, name: str, key: str = "") -> str:
-        """As `find`, for a column that is about to be used. `key` is the config key that names it."""
+    def column(self, name: str, key: str = "") -> str:
+        """As `find`, for a column that must exist. `key` is the config key that names it."""
         found = self.find(name)
         if found is None:
             named = f", which {key} names" if key else ""
             hint = suggestion(name, self.frame.columns)
             raise InputError(f"There is no column {name!r} in {self.name}{named}. {hint}")
+        return found
+
+    def require(self, name: str, key: str = "") -> str:
+        """As `column`, for one whose values are about to be used."""
+        found = self.column(name, key)
         if found in self.column_faults:
             raise InputError(self.column_faults[found])
         return found

@@ -93,6 +93,7 @@ def test_a_column_in_both_files():
         ({"stack": ["a.csv", "a.csv"]}, "a.csv twice"),
         ({"stack": ["a.csv", "b.csv"], "part_column": "ID"}, "already have a column"),
         ({"file": "a.csv", "join_on": "id"}, "no effect"),
+        ({"file": "a.csv", "missing": {"z": -9}}, "no column 'z'.*data.missing"),
         ({"sheet": 1}, "exactly one of"),
         ({"file": "a.csv", "limits": {"z": 1}}, "no column 'z'.*data.limits"),
         ({"file": "a.csv", "keep": {"id": 5}}, "No row of a.csv has 5"),
@@ -173,6 +174,13 @@ def test_units_that_differ_between_stacked_files():
         read(data)[0].with_columns(["creatinine"])
     with pytest.raises(InputError, match="'creatinine', which has mixed units"):
         read(data, Pb={"divide_by": "creatinine"}, creatinine={"units": {"mg/dL": 1, "g/L": 100}})
+
+
+def test_missing_codes_by_column_reach_joined_files_and_analytes():
+    write(a=LONG, b="id,age\n1,50\n2,-9\n")
+    files = [{"file": "a.csv", "long": LAYOUT}, "b.csv"]
+    table, _ = read({**JOIN, "files": files, "missing": {"age": -9, "creatinine": 50}})
+    assert_equal(table.frame[["age", "creatinine"]].to_numpy(), [[50, NAN], [NAN, 100]])
 
 
 def test_a_misspelt_analyte_is_warned_of():

@@ -37,6 +37,10 @@ def test_a_limit_per_row():
     assert_bounds(x, (-INF, 2), (1, 1), (-INF, 3), (1, 1))
 
 
+def test_a_limit_that_yaml_read_as_text():
+    assert_bounds(read({"limit": "1e-3"}, x=["ND"]), (-INF, 0.001))
+
+
 def test_a_32_bit_value_at_its_limit_is_detected():
     assert np.float32(0.13) < np.float64(0.13)
     assert_bounds(read({"limit": 0.13}, x=np.float32([0.13])), (0.13, 0.13))
