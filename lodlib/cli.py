@@ -135,3 +135,7 @@ def _only_run_in(directory: Path) -> Iterator[None]:
             unfinished.write_text(host)
             stack.callback(unfinished.unlink, missing_ok=True)
         yield
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -93,7 +93,7 @@ def minutes(factor):
 
 
 # Keys that only the steps after `prepare` use.
-LATER_KEYS = {"title", "bootstrap", "confidence", "imputations"}
+LATER_KEYS = {"title", "bootstrap", "confidence", "imputations", "tail", "link", "adjust"}
 
 
 def prepare_params(wildcards):
