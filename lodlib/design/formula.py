@@ -1,7 +1,7 @@
 """Turn formula terms into a design matrix.
 
 The user's text is interpreted here. Formulaic, which evaluates its formulas as Python, sees only
-stand-in names and checked numbers; it codes the categories, interactions and splines.
+stand-in names and checked numbers; it codes the interactions and splines.
 """
 
 import ast
@@ -25,6 +25,8 @@ from lodlib.errors import InputError, listing
 __all__ = ["Design", "build_design", "evaluate", "quoted"]
 
 MAX_COLUMNS = 2_000
+# The matrix, the names of each term's columns, and a function that gives the matrix of other rows.
+_Coded = tuple[np.ndarray, list[list[str]], Callable[[Interpreter], np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,6 @@ def evaluate(expression: str, sample: Sample) -> np.ndarray | pd.Series:
 
 def build_design(terms: Sequence[str], sample: Sample) -> Design:
     model = _expand(terms, list(sample.frame.columns))
-    if not model:
-        return Design(np.ones((len(sample.frame), 1)), ["Intercept"], {}, {}, lambda f: np.ones((len(f), 1)))
     rows = Interpreter(sample.frame, sample.locate)
     nodes = {label(node): node for term in model.values() for node in term}
     factors = {name: define_factor(node, rows) for name, node in nodes.items()}
@@ -75,21 +75,21 @@ def build_design(terms: Sequence[str], sample: Sample) -> Design:
             f"The covariates make about {sum(widths.values()):,} columns, and the limit is {MAX_COLUMNS:,}. "
             f"The widest term is {max(widths, key=widths.__getitem__)}; remove it or merge its categories."
         )
-    stand_ins = {f"v{index}": factor for index, factor in enumerate(factors.values())}
-    codes = {factor.name: factor.template.format(key) for key, factor in stand_ins.items()}
-    formula = " + ".join(":".join(codes[label(node)] for node in term) for term in model.values())
-    matrix, spec = _materialize(formula, stand_ins, rows)
+    coded = [tuple(factors[label(node)] for node in term) for term in model.values()]
+    is_plain = all(len(term) == 1 and term[0].template == "{}" for term in coded)
+    matrix, term_names, code_rows = (_code_main_effects if is_plain else _code_with_formulaic)(coded, rows)
     _require_known_levels(rows)
-    names = ["Intercept", *(_real_name(name, stand_ins) for name in spec.column_names[1:])]
+    names = ["Intercept", *(name for own in term_names for name in own)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two coefficients would be called {twice[0]!r}. Rename the column.")
     require_full_rank(matrix, names)
 
     def encode(frame: pd.DataFrame) -> np.ndarray:
-        new = Interpreter(frame, lambda row, _: f"new row {row + 1}", moments=rows.moments)
-        return _materialize(spec, stand_ins, new)[0]
+        return code_rows(Interpreter(frame, lambda row, _: f"new row {row + 1}", moments=rows.moments))
 
-    positions = dict(zip(model, map(list, list(spec.term_indices.values())[1:]), strict=True))
+    positions = {
+        term: [names.index(name) for name in own] for term, own in zip(model, term_names, strict=True)
+    }
     variables = {
         name: list(dict.fromkeys(column for node in term for column in columns_of(node)))
         for name, term in model.items()
@@ -108,6 +108,38 @@ def _expand(terms: Sequence[str], columns: list[str]) -> dict[str, Term]:
     return dict(sorted(distinct.values(), key=lambda named: len(named[1])))
 
 
+def _code_main_effects(terms: list[tuple[Factor, ...]], rows: Interpreter) -> _Coded:
+    """The usual case needs no formulaic, whose import would double the time of the step."""
+
+    def code_rows(some: Interpreter) -> np.ndarray:
+        parts = [np.ones(len(some.frame))]
+        for (factor,) in terms:
+            values = factor.values(some)
+            if isinstance(values, pd.Categorical):
+                values = values.codes[:, None] == np.arange(1, factor.width)
+            parts.append(values)
+        return np.column_stack(parts)
+
+    names = [
+        [f"{factor.name}[T.{level}]" for level in factor.levels[1:]] if factor.levels else [factor.name]
+        for (factor,) in terms
+    ]
+    return code_rows(rows), names, code_rows
+
+
+def _code_with_formulaic(terms: list[tuple[Factor, ...]], rows: Interpreter) -> _Coded:
+    factors = {factor.name: factor for term in terms for factor in term}
+    stand_ins = {f"v{index}": factor for index, factor in enumerate(factors.values())}
+    codes = {factor.name: factor.template.format(key) for key, factor in stand_ins.items()}
+    formula = " + ".join(":".join(codes[factor.name] for factor in term) for term in terms)
+    matrix, spec = _materialize(formula, stand_ins, rows)
+    names = [
+        [_real_name(spec.column_names[column], stand_ins) for column in columns]
+        for columns in list(spec.term_indices.values())[1:]
+    ]
+    return matrix, names, lambda some: _materialize(spec, stand_ins, some)[0]
+
+
 def _materialize(formula: Any, stand_ins: dict[str, Factor], rows: Interpreter) -> tuple[np.ndarray, Any]:
     from formulaic import model_matrix
     from formulaic.errors import FormulaicError
@@ -116,7 +148,7 @@ def _materialize(formula: Any, stand_ins: dict[str, Factor], rows: Interpreter) 
     try:
         with np.errstate(all="ignore"):
             made = model_matrix(formula, frame, context={}, output="numpy", na_action="ignore")
-        matrix = np.array(made, dtype=float)
+        matrix = np.array(made, dtype=float, order="C")
         if not np.isfinite(matrix).all():
             raise ValueError("its values are not all finite.")
     except (FormulaicError, ValueError) as error:

@@ -176,3 +176,13 @@ def test_column_declared_as_text_is_categories(tmp_path):
     STUDY.to_csv(tmp_path / "study.csv", index=False)
     data = {"file": str(tmp_path / "study.csv"), "text_columns": ["age"]}
     assert len(design_of("age", data=data).names) == STUDY["age"].nunique()
+
+
+def test_main_effects_are_coded_the_same_with_and_without_an_interaction():
+    terms = ["C(race, reference=2)", "log(bmi)", "sex", "age"]
+    plain, full = design_of(*terms), design_of(*terms, "age:sex")
+    assert plain.names == full.names[:-1]
+    assert plain.term_columns.items() < full.term_columns.items()
+    np.testing.assert_array_equal(plain.matrix, full.matrix[:, :-1])
+    np.testing.assert_array_equal(plain.for_new_rows(STUDY[3:4]), plain.matrix[3:4])
+    assert design_of().for_new_rows(STUDY[:2]).tolist() == [[1], [1]]
