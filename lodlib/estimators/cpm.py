@@ -108,6 +108,18 @@ def _whiten(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return white.T, whitening
 
 
+def _moved_widths(widths: np.ndarray, change: np.ndarray, loose: np.ndarray) -> np.ndarray:
+    """A narrow cell's likelihood is like log(w) - cw, whose exact update is w / (1 - change / w).
+
+    That keeps every width positive, so one tight cell does not shorten the step for all.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shrinking = np.minimum(change / widths, 0.0)
+        new = widths + change / (1 - shrinking * ((widths < 1) | (shrinking < -0.5)))
+    new[loose] = np.maximum(widths[loose] + change[loose], 0.0)
+    return new
+
+
 class _Search:
     """Newton's method under the constraint that the intercepts do not decrease.
 
@@ -146,7 +158,9 @@ class _Search:
 
     def well_determined(self, least: float = 0.1) -> bool:
         """Under separation the likelihood goes flat, and that also looks like convergence."""
-        return bool(np.all(np.linalg.eigvalsh(self.information.schur) > least))
+        sizes, axes = np.linalg.eigh(self.information.schur)
+        variances = axes[: self.x.shape[1]] ** 2 @ (1 / np.maximum(sizes, 1e-300))
+        return bool(np.all(variances < 1 / least))
 
     def _at(self, cuts: np.ndarray, slopes: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Point:
         lower, upper, predictor = cuts[start], cuts[stop], self.x @ slopes
@@ -179,12 +193,7 @@ class _Search:
         size = min(reach / max(reach, np.abs(self.x @ slope_step).max()), room.min(initial=1.0))
         middle = len(cut_step) // 2
         for _ in range(50):
-            # A narrow cell's likelihood is like log(w) - cw, whose exact update is w / (1 - step / w).
-            # That keeps every width positive, so one tight cell does not shorten the step for all.
-            with np.errstate(divide="ignore", invalid="ignore"):
-                new = widths + size * change / (1 - np.minimum(size * change / widths, 0.0))
-            new[loose] = np.maximum(widths[loose] + size * change[loose], 0.0)
-            inner = np.concatenate([[0.0], np.cumsum(new)])
+            inner = np.concatenate([[0.0], np.cumsum(_moved_widths(widths, size * change, loose))])
             inner += point.cuts[1 + middle] + size * cut_step[middle] - inner[middle]
             cuts = np.concatenate([[-np.inf], inner, [np.inf]])
             trial = self._at(cuts, point.slopes + size * slope_step, point.start, point.stop)

@@ -17,8 +17,8 @@ def refuse_separation(x: np.ndarray, names: list[str], start: np.ndarray, stop: 
             needed = others
     raise NotEstimableError(
         f"separation: the outcomes are perfectly ordered by {listing(names[j] for j in needed)}, so the "
-        "coefficient has no finite estimate. This happens when all of a group lie outside the limits, or "
-        "beyond all other rows. Merge the group with another, or remove the term."
+        "coefficient has no finite estimate. This happens when a whole group lies on one side of a limit, "
+        "or beyond all other rows. Merge the group with another, or remove the term."
     )
 
 

@@ -70,10 +70,11 @@ def _effects(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
         _intervals(effects, columns),
         effects["p_value"].map(p_value),
     )
+    indexes = ["{:.3f} ({:.3f}, {:.3f})".format(*row) for row in effects[_INDEX].to_numpy()]
     yield Table(
         f"{label}: cumulative probability model of {rows['n'].iloc[0]:,} rows{clusters}",
         ["Covariate", "Comparison", f"{measure} ({ci})", "Wald p", f"Probabilistic index ({ci})"],
-        list(zip(*cells, _intervals(effects, _INDEX), strict=True)),
+        list(zip(*cells, indexes, strict=True)),
         text_columns=(0, 1),
         note=f"{meaning} The probabilistic index is the chance that, of two independent rows which differ "
         "only as stated, the first has the higher value; 0.5 is no effect.",
@@ -142,15 +143,12 @@ def _model(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
             ],
             note=f"A factor or spline is tested as a whole.{robust}{_notes(tests, 'term')}",
         )
+        fits = links[["log_likelihood", "behind_best"]].map(lambda x: DASH if pd.isna(x) else f"{x:,.1f}")
+        names = links["link"].mask(links["chosen"], links["link"] + " (used)")
         yield Table(
             "Fit of each link",
             ["Link", "Log-likelihood", "Behind the best by"],
-            [
-                (f"{link} (used)" if chosen else link, *(DASH if pd.isna(x) else f"{x:,.1f}" for x in values))
-                for link, chosen, *values in links[
-                    ["link", "chosen", "log_likelihood", "behind_best"]
-                ].to_numpy()
-            ],
+            list(zip(names, fits["log_likelihood"], fits["behind_best"], strict=True)),
             note="A higher log-likelihood is a better fit. Intervals do not allow for choosing the link from "
             f"the data.{' The log-likelihoods ignore clustering.' if robust else ''}{_notes(links, 'link')}",
         )
@@ -158,12 +156,13 @@ def _model(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
     marks = sorted(set(pd.concat([limits["lower"], limits["upper"]]).dropna()))
     marks = marks if len(marks) <= _MOST_LIMITS else []
     log = details["scale"] == "log"
+    unknown = " Within an interval that holds no detected value, its shape is unknown."
     yield Plot(
         "transformation",
-        f"The estimated transformation, with its pointwise {ci}: the {analysis['link']} of the probability of "
-        "a value this low, for the typical row. A straight line would mean that "
+        f"The estimated transformation, with its pointwise {ci}: the {analysis['link']} of the "
+        "probability of a value this low, for the typical row. A straight line would mean that "
         f"{'the logarithm' if log else 'the untransformed outcome'} suits this link."
-        f"{' Dotted lines are limits.' if marks else ''}",
+        f"{' Dotted lines are limits.' if marks else ''}{unknown * any(limits['state'] == 'between')}",
         transformation_figure(pd.DataFrame(details["transformation"]), marks, details["label"], log),
     )
 
@@ -177,13 +176,12 @@ def _typical(result: Result, ci: str) -> Iterator[Block]:
     rows = []
     for row in result.tables["curves"].query("covariate == ''").itertuples():
         if pd.notna(row.quantile):
+            name = percentile_name(row.quantile)
             text = f"{row.estimate_text} ({row.conf_low_text}, {row.conf_high_text})"
-            rows.append((percentile_name(row.quantile), text))
         else:
-            text = interval(row.estimate, row.conf_low, row.conf_high) + (
-                f" ({row.note})" if row.note else ""
-            )
-            rows.append((f"Probability of a value over {plain(row.threshold)}", text))
+            name = f"Probability of a value over {plain(row.threshold)}"
+            text = interval(row.estimate, row.conf_low, row.conf_high)
+        rows.append((name + (f" ({row.note})" if row.note else ""), text))
     held = [f"{name} = {value}" for name, value in result.details["typical"].items()]
     yield Table(
         result.details["label"] + (" for the typical row" if held else ""),
@@ -196,9 +194,12 @@ def _typical(result: Result, ci: str) -> Iterator[Block]:
 def _curves(result: Result, ci: str) -> Iterator[Block]:
     curves, label = result.tables["curves"], result.details["label"]
     for index, name in enumerate(curves["covariate"].unique()[1:], start=1):
+        notes = curves.loc[(curves["covariate"] == name) & (curves["note"] != ""), "note"].unique()
+        others = " The other covariates are those of the typical row." * (len(result.details["typical"]) > 1)
+        remarks = f" In places {sentence_list(notes)}." if len(notes) else ""
         yield Plot(
             f"curves_{index}",
-            f"{label} by {name}, with pointwise {ci}s. The other covariates are those of the typical row.",
+            f"{label} by {name}, with pointwise {ci}s.{others}{remarks}",
             curves_figure(curves, name, label, result.details["scale"] == "log"),
         )
 
@@ -206,7 +207,7 @@ def _curves(result: Result, ci: str) -> Iterator[Block]:
 def _comparators(result: Result, first: str, others: list[str], ci: str) -> Iterator[Block]:
     yield Paragraph(
         "These methods measure effects on different scales. Sizes can be compared within one scale; between "
-        "scales, compare only the direction and whether the interval excludes zero. Coefficients are per unit."
+        "scales, compare only the direction. Coefficients are per unit of each covariate."
     )
     estimates = result.estimates[result.estimates["method"].isin([first, *others])]
     failed = estimates[estimates["estimate"].isna()].assign(

@@ -49,7 +49,7 @@ def curves_figure(curves: pd.DataFrame, covariate: str, label: str, log: bool) -
         for index, (value, rows) in enumerate(groups):
             if kind == "quantile":
                 name = percentile_name(value)
-                heights = [_heights(rows[limit], rows[f"{limit}_text"]) for limit in LIMITS]
+                heights = [_heights(rows, limit) for limit in LIMITS]
             else:
                 name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in LIMITS]
             _draw(axes, rows, heights, name, index, len(groups))
@@ -73,14 +73,13 @@ def _short(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=2, placeholder="…")
 
 
-def _heights(numbers: pd.Series, texts: pd.Series) -> np.ndarray:
-    """Where to draw quantiles: "<20" at 20, and "1 to 3" at 2."""
-    return np.array(
-        [
-            np.mean([float(end) for end in text.lstrip("<>").split(" to ")]) if np.isnan(number) else number
-            for number, text in zip(numbers, texts, strict=True)
-        ]
-    )
+def _heights(rows: pd.DataFrame, column: str) -> np.ndarray:
+    """Where to draw quantiles: "<20" at 20, and "1 to 3" at 2 with its band from 1 to 3."""
+    heights = rows[column].to_numpy(float, copy=True)
+    for row in np.flatnonzero(np.isnan(heights)):
+        ends = [float(end) for end in rows[f"{column}_text"].iloc[row].lstrip("<>").split(" to ")]
+        heights[row] = {"conf_low": ends[0], "conf_high": ends[-1]}.get(column, sum(ends) / len(ends))
+    return heights
 
 
 def _draw(
@@ -120,7 +119,7 @@ def _outcome_axis(axes: Axes, curves: pd.DataFrame, log: bool) -> None:
     place = np.log if log else float
     crowded = 0.07 * (place(high) - place(low))
     ticks = {
-        tick: plain(tick, 6)
+        tick: f"{tick:,.0f}" if abs(tick) >= 1000 else plain(tick, 6)
         for tick in axes.get_yticks()
         if low <= tick <= high
         and all(

@@ -51,7 +51,8 @@ def methods(result: Result, analysis: Settings) -> list[str]:
     if "transformation" in details:
         inference.append(
             "The cumulative probability model assumes that some unspecified increasing transformation of the "
-            "outcome follows a linear model, and that the limits are unrelated to the outcome given the covariates."
+            "outcome follows a linear model, and that the limits are unrelated to the outcome given the "
+            "covariates."
         )
         if analysis["covariates"]:
             tests = "robust Wald" if details["clusters"] else "likelihood ratio"
@@ -71,12 +72,14 @@ def _described(method: str, result: Result, analysis: Settings) -> str:
     values = "the log values" if result.details["scale"] == "log" else "the values"
     if method in _SUBSTITUTES:
         return f"linear regression of {values}, with non-detects set to their limit{_SUBSTITUTES[method]}"
+    random = " with a random intercept per cluster" if result.details["clusters"] else ""
     return {
-        "cpm": f"a cumulative probability model with the {analysis['link']} link (Liu et al., 2017), in which "
-        "each censored value contributes the probability of lying beyond its own limit (Tian et al., 2022)",
+        "cpm": f"a cumulative probability model with the {analysis['link']} link (Liu et al., 2017), in "
+        "which each censored value contributes the probability of lying beyond its own limit (Tian et al., "
+        "2022)",
         "tobit": f"a Tobit model, which takes {values} to be normal",
         "logistic": "logistic regression of reaching the highest lower limit",
         "median": f"median regression of {values}, with censored values set to their limits",
         "mi": f"linear regression of {values} after {analysis['imputations']} imputations of the censored "
-        "ones from a Tobit model, pooled by Rubin's rules",
+        f"ones from a Tobit model{random}, pooled by Rubin's rules",
     }[method]

@@ -207,8 +207,8 @@ def test_narrow_and_distant_cells_keep_their_digits(link, lower, width):
 
 @pytest.mark.parametrize("link", LINKS)
 def test_probabilistic_index_is_the_chance_of_the_higher_outcome(link):
+    error = ERRORS[link]
     for difference in -3.0, -1e-4, 0.0, 2e-3, 0.5, 8.0:
-        error = ERRORS[link]
         chance = integrate.quad(lambda u, d=difference: error.pdf(u) * error.cdf(u + d), -35, 35, points=[0])[
             0
         ]

@@ -76,3 +76,58 @@ cpm_imputations:
   minimum: 2
   maximum: 1000
   default: 50
+cpm_study:
+  description: Simulated outcomes Y = H(effect * X + error), with X and the error normal of variance 1.
+  type: object
+  additionalProperties: false
+  required: [model]
+  properties:
+    model: {description: The kind of analysis., const: cpm}
+    title: {description: Heading of the study., type: string}
+    samples: {description: Number of simulated data sets., type: integer, minimum: 2, maximum: 1000000, default: 1000}
+    n: {description: Rows at each site., type: integer, minimum: 5, maximum: 1000000, default: 100}
+    sites:
+      description: The limits and the mean of X at each site.
+      type: array
+      minItems: 1
+      maxItems: 100
+      default: [{}]
+      items:
+        type: object
+        additionalProperties: false
+        properties:
+          limit: {description: The lower limit., type: number, exclusiveMinimum: 0}
+          upper_limit: {description: The upper limit., type: number, exclusiveMinimum: 0}
+          x_mean: {description: The mean of X., type: number, minimum: -20, maximum: 20, default: 0}
+    effect: {description: The coefficient of X., type: number, minimum: -10, maximum: 10, default: 1}
+    transformation:
+      description: H. `piecewise` is that of the sixth scenario of Tian et al., and `square` squares the positive part.
+      enum: [exp, piecewise, square]
+      default: exp
+    link: {$ref: "#/$defs/cpm_link", default: probit}
+    methods:
+      description: The methods to run.
+      type: array
+      items: {enum: [cpm, tobit, median, mi, substitute_lod, substitute_lod_sqrt2, substitute_lod_half]}
+      minItems: 1
+      uniqueItems: true
+      default: [cpm]
+    imputations: {$ref: "#/$defs/cpm_imputations", default: 10}
+    at:
+      description: Values of X at which the quantile and the probability are estimated.
+      type: array
+      items: {type: number, minimum: -20, maximum: 20}
+      minItems: 1
+      maxItems: 20
+      uniqueItems: true
+      default: [0, 1]
+    quantile:
+      description: The quantile to estimate. Methods other than cpm give only the median.
+      type: number
+      exclusiveMinimum: 0
+      exclusiveMaximum: 1
+      default: 0.5
+    threshold:
+      description: The value of Y at which cpm estimates the distribution function. By default, none.
+      type: number
+      exclusiveMinimum: 0

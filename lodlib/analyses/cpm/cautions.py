@@ -9,10 +9,12 @@ from lodlib.analyses.cpm.wording import plain
 from lodlib.errors import listing
 from lodlib.estimators.cpm_cells import Cells
 from lodlib.estimators.cpm_distribution import Distribution
+from lodlib.estimators.links import LINKS
 from lodlib.estimators.sandwich import columns_resting_on_one_cluster
 
 FEW_CLUSTERS = 40
 _DETECTED_PER_COEFFICIENT = 5
+_NEAR_SEPARATION = 7  # the linear predictor's spread over the error's: 98% of the variance explained
 
 
 def data_cautions(problem: Problem) -> Iterator[str]:
@@ -45,6 +47,11 @@ def fit_cautions(
         yield (
             f"In {idle:,} rows the limit of {label} lies beyond all other values. They are counted in n, but "
             "say nothing about their rank and do not affect the cumulative probability model."
+        )
+    if np.std(problem.x[:, 1:] @ fit.coefficients) > _NEAR_SEPARATION * LINKS[fit.link].sd:
+        yield (
+            f"The covariates order the values of {label} almost perfectly, which is close to separation. "
+            "The coefficients are very large, and their Wald intervals may be unreliable."
         )
     found = fitted.probabilities(fit.centre[None], np.array(thresholds, dtype=float))[0]
     if unknown := [plain(value) for value, row in zip(thresholds, found, strict=True) if np.isnan(row[0])]:

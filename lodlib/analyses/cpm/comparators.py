@@ -14,6 +14,7 @@ from lodlib.estimators.linear import fit_least_squares
 from lodlib.estimators.median import fit_median
 from lodlib.estimators.pooling import pool
 from lodlib.estimators.sandwich import cluster_sandwich
+from lodlib.estimators.subject_imputation import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
 from lodlib.reading.measurement import Measurement
 
@@ -32,13 +33,10 @@ def compare(method: str, problem: Problem, imputations: int, rng: np.random.Gene
         )
         return Coefficients(estimates[0], np.sqrt(variances[0]), df, rows)
     fit = _tobit(problem)
-    if method == "tobit":
-        return Coefficients(
-            fit.coefficients, np.sqrt(np.diag(fit.covariance))[:-1], problem.df, rows, fit.sigma
-        )
-    completed = draw_imputations(problem.x, *problem.outcome.bounds_on_scale(), imputations, rng, fit=fit)
-    pooled = pool(*_least_squares(problem, completed))
-    return Coefficients(pooled.estimate, pooled.std_error, pooled.df, rows)
+    if method == "mi":
+        return _imputed(problem, fit, imputations, rng)
+    covariance = fit.covariance if problem.clusters is None else clustered_covariance(fit, problem.clusters)
+    return Coefficients(fit.coefficients, np.sqrt(np.diag(covariance))[:-1], problem.df, rows, fit.sigma)
 
 
 def substituted(outcome: Measurement, fraction: float) -> np.ndarray:
@@ -63,13 +61,27 @@ def _least_squares(problem: Problem, outcomes: np.ndarray) -> tuple[np.ndarray, 
 
 def _tobit(problem: Problem) -> TobitFit:
     try:
-        fit = fit_tobit(problem.x, *problem.outcome.bounds_on_scale())
+        return fit_tobit(problem.x, *problem.outcome.bounds_on_scale())
     except SeparationError as error:
         terms = listing(problem.names[j] for j in error.columns if j)
         raise NotEstimableError(f"{error} ({terms})") from error
-    if problem.clusters is None:
-        return fit
-    return replace(fit, covariance=clustered_covariance(fit, problem.clusters))
+
+
+def _imputed(problem: Problem, fit: TobitFit, count: int, rng: np.random.Generator) -> Coefficients:
+    """Independent draws would dilute the correlation in clusters, and make robust errors too small."""
+    x, clusters, (lower, upper) = problem.x, problem.clusters, problem.outcome.bounds_on_scale()
+    warnings: tuple[str, ...] = ()
+    if clusters is None or np.bincount(clusters).max() == 1:
+        completed = draw_imputations(x, lower, upper, count, rng, fit=fit)
+    else:
+        drawn = draw_subject_imputations(x, lower, upper, clusters, fit, count, rng)
+        completed = drawn.completed
+        if drawn.r_hat > R_HAT_LIMIT:
+            warnings = (
+                f"The chains of the multiple imputation disagree (R-hat {drawn.r_hat:.2f}). Prefer tobit.",
+            )
+    pooled = pool(*_least_squares(problem, completed))
+    return Coefficients(pooled.estimate, pooled.std_error, pooled.df, len(x), warnings=warnings)
 
 
 def _logistic(problem: Problem) -> Coefficients:
@@ -95,8 +107,8 @@ def _logistic(problem: Problem) -> Coefficients:
     at_zero, low, _ = fitted.on_link_scale(np.zeros((1, len(problem.names) - 1)))[0, 0]
     errors = np.sqrt(np.diag(fitted.covariance.coefficients))
     unknown = (
-        f"logistic leaves out {np.sum(~known):,} rows whose limits do not show whether {outcome.label} is "
-        f"under {plain(limit)}."
+        f"Logistic regression leaves out {np.sum(~known):,} rows whose limits do not show whether "
+        f"{outcome.label} is under {plain(limit)}."
     )
     return Coefficients(
         np.append(-at_zero, fitted.fit.coefficients),
@@ -108,7 +120,7 @@ def _logistic(problem: Problem) -> Coefficients:
 
 
 def _median(problem: Problem) -> Coefficients:
-    """Censored rows stand at their limits. Where the fitted median is inside those, any value would do."""
+    """Censored rows stand at their limits. Where the fitted median is inside, any value would do."""
     outcome, (rows, columns) = problem.outcome, problem.x.shape
     if max(outcome.below.mean(), outcome.above.mean()) >= 0.5:
         raise NotEstimableError("half or more of the values are outside the limits, and so is their median")
@@ -120,8 +132,8 @@ def _median(problem: Problem) -> Coefficients:
     fitted, slack = problem.x @ estimate, 1e-9 * values.std()
     unsure = np.sum(outcome.censored & (lower - slack <= fitted) & (fitted <= upper + slack))
     warning = (
-        f"median sets censored values to their limits. In {unsure:,} such rows the fitted median is itself "
-        "outside the limit, which biases that method's coefficients, usually towards zero."
+        f"Median regression sets censored values to their limits. In {unsure:,} such rows the fitted median "
+        "is itself outside the limit, which biases that method's coefficients."
     )
     df = min(problem.df, rows - columns)
     return Coefficients(

@@ -36,7 +36,7 @@ class Variable:
             return list(self.levels.values())
         ends = np.quantile(self.values, [0.025, 0.975])
         if ends[0] == ends[1]:
-            ends = self.values.min(), self.values.max()
+            ends = np.quantile(self.values, [0, 1])
         is_skewed = ends[0] > 0 and ends[1] > 30 * ends[0] and self.values.median() < ends[1] / 4
         return (np.geomspace if is_skewed else np.linspace)(ends[0], ends[1], _POINTS).tolist()
 

@@ -75,7 +75,7 @@ def _robust_wald(problem: Problem, fitted: Distribution, columns: list[int]) -> 
 
 
 def links_table(problem: Problem, cells: Cells, chosen: CpmFit) -> pd.DataFrame:
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for link in LINKS:
         try:
             fit = chosen if link == chosen.link else fit_cpm(problem.x[:, 1:], problem.names[1:], cells, link)

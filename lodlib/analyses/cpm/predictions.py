@@ -31,7 +31,10 @@ def quantile_table(fitted: Distribution, x: np.ndarray, levels: np.ndarray) -> p
     table = pd.DataFrame(np.where(lower == upper, lower, np.nan), columns=WALD)
     table.insert(0, "quantile", np.tile(levels, len(x)))
     texts = {name: list(map(outcome_text, lower[:, j], upper[:, j])) for j, name in enumerate(TEXTS)}
-    return table.assign(**texts)
+    # Where no limit marks the end of the data, a band can run out of values before it crosses the level.
+    cut_short = (lower[:, 1] == fitted.fit.lower[0]) & np.isfinite(lower[:, 1])
+    cut_short |= (upper[:, 2] == fitted.fit.upper[-1]) & np.isfinite(upper[:, 2])
+    return table.assign(**texts, note=np.where(cut_short, "the interval stops at the end of the data", ""))
 
 
 def default_thresholds(outcome: Measurement, fitted: Distribution) -> list[float]:
@@ -77,7 +80,9 @@ def transformation_table(
     fit = fitted.fit
     cuts = np.arange(len(fit.intercepts))
     if most is not None and len(cuts) > most:
-        evenly = np.searchsorted(fit.intercepts, np.linspace(*fit.intercepts[[0, -1]], most // 2))
+        evenly = np.searchsorted(
+            fit.intercepts, np.linspace(fit.intercepts[0], fit.intercepts[-1], most // 2)
+        )
         cuts = np.union1d(evenly, np.linspace(0, cuts[-1], most // 2).astype(int))
     columns = [
         np.where(fit.lower[cuts] < fit.upper[cuts], "<", "<="),

@@ -49,33 +49,36 @@ class Prepared:
 
 def prepare(data: Any, measurements: Settings, analysis: Settings) -> Prepared:
     name, cluster = analysis["outcome"], analysis.get("cluster")
-    spec = measurements.get(name, {})
-    # Ranks need no logarithm, so zero and negative values are refused only when some method takes one.
-    only_ranks = set(analysis["methods"]) <= RANK_METHODS and spec.get("scale", "log") == "log"
-    if only_ranks:
-        measurements = {**measurements, **complete({name: {**spec, "scale": "linear"}}, "measurements")}
-    sample = select_rows(
+    read = partial(
+        select_rows,
         data,
-        measurements,
         subset=analysis.get("subset"),
         measured=[name],
         terms=analysis["covariates"],
         columns=[cluster] if cluster else [],
     )
-    if only_ranks:
-        sample = _on_log_scale_if_positive(sample, name)
+    try:
+        sample = read(measurements)
+    except InputError:
+        # Ranks need no logarithm, so zero and negative values are refused only when some method takes one.
+        # Any other fault is raised again by the second reading.
+        spec = measurements.get(name, {})
+        if not set(analysis["methods"]) <= RANK_METHODS or spec.get("scale") == "linear":
+            raise
+        linear = complete({name: {**spec, "scale": "linear"}}, "measurements")
+        sample = _with_warning_of_zeros(read(measurements | linear), name)
     return prepare_sample(sample, analysis)
 
 
-def _on_log_scale_if_positive(sample: Sample, name: str) -> Sample:
+def _with_warning_of_zeros(sample: Sample, name: str) -> Sample:
     outcome = sample.measurements[name]
-    rows = np.flatnonzero(np.where(outcome.above, outcome.lower, outcome.upper) <= 0)
+    rows = np.flatnonzero(np.where(outcome.below, outcome.upper, outcome.lower) <= 0)
     if not len(rows):
-        return replace(sample, measurements={name: replace(outcome, scale="log")})
+        return sample
     warning = (
         f"{name} is zero or negative in {len(rows):,} rows (the first: {sample.locate(rows[0])}), which are "
-        f"ranked as measured. If they stand for non-detects, declare that under measurements.{name}; "
-        "otherwise set `scale: linear` there."
+        f"ranked as measured. If they stand for non-detects or missing values, declare that under "
+        f"measurements.{name}; otherwise set `scale: linear` there."
     )
     return replace(sample, warnings=[*sample.warnings, warning])
 

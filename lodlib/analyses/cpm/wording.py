@@ -38,7 +38,7 @@ def scale_of(method: str, link: str, outcome: Measurement) -> str:
         return _LINK_SCALES[link]
     if method == "logistic":
         limit = highest_lower_limit(outcome)
-        return f"log odds ratio of {plain(limit)} or more" if np.isfinite(limit) else "log odds ratio"
+        return f"log odds ratio of reaching {plain(limit)}" if np.isfinite(limit) else "log odds ratio"
     centre = "median" if method == "median" else "mean"
     return f"difference in {centre} {'log ' if outcome.scale == 'log' else ''}outcome"
 
