@@ -87,8 +87,9 @@ def run(options: Sequence[str]) -> int:
         if not arguments.dryrun:
             stack.enter_context(_only_run_in(directory))
         succeeded = cli.args_to_api(arguments, parser)
-    page = directory / "results" / ("validation" if "validate" in arguments.targets else "") / "report.html"
-    if succeeded and page.exists() and not arguments.dryrun:
+    page = directory / ("results/validation/report.html" if arguments.targets else "results/report.html")
+    made_page = set(arguments.targets) <= {"validate"} and not (arguments.dryrun or arguments.unlock)
+    if succeeded and made_page and page.exists():
         print(f"Report: {page}", file=sys.stderr)
     return 0 if succeeded else 1
 
