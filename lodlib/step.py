@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shlex
 import sys
 import time
 import traceback
@@ -61,6 +62,13 @@ def _limit_threads(threads: int) -> None:
     if pyarrow := sys.modules.get("pyarrow"):
         pyarrow.set_cpu_count(threads)
         pyarrow.set_io_thread_count(threads)
+
+
+def make_python_safe_for_shell() -> None:
+    """Snakemake starts jobs with Python's path unquoted, which fails in a folder such as "My Studies"."""
+    if os.name == "posix" and shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", "")
 
 
 class FailureLogs:

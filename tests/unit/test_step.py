@@ -1,8 +1,9 @@
 import json
+import os
 import subprocess
 import sys
 
-from lodlib.step import FailureLogs
+from lodlib.step import FailureLogs, make_python_safe_for_shell
 
 
 def step(log, body):
@@ -28,3 +29,14 @@ def test_only_this_runs_failures_are_reported_and_without_traceback(tmp_path):
     assert (done.returncode, done.stderr) == (1, "Error: No {column}.\n")
     assert failures.summary().strip() == "Error in a/fit: No {column}."
     assert "Traceback" in (tmp_path / "old.log").read_text()
+
+
+def test_python_in_a_folder_with_spaces_can_be_started_unquoted(tmp_path, monkeypatch):
+    python = tmp_path / "my env" / "python"
+    python.parent.mkdir()
+    python.write_text("#!/bin/sh\necho mine\n")
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    monkeypatch.setenv("PATH", os.environ["PATH"])
+    make_python_safe_for_shell()
+    assert subprocess.check_output(sys.executable, shell=True) == b"mine\n"

@@ -10,10 +10,11 @@ from lodlib.config_file import DEFAULT_CONFIG, read_config
 from lodlib.fingerprints import code, data_fingerprint, megabytes
 from lodlib.reading.files import input_files
 from lodlib.simulation.studies import FOLDER, chosen_studies
-from lodlib.step import FailureLogs
+from lodlib.step import FailureLogs, make_python_safe_for_shell
 
 CONDA = "../envs/lodlib.yaml"
 FAILURES = FailureLogs("logs")
+make_python_safe_for_shell()
 
 
 def or_stop(function, *arguments):
