@@ -11,6 +11,7 @@ from lodlib.errors import InputError, listing
 
 Locate = Callable[[int, str], str]  # from a row's position and a column to words for a message
 
+ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?"
 _MOST_CODES = 12
 _NUMBER = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _WITH_SIGN_OR_UNIT = rf"(?:[A-Za-z]*\s*[<>≤≥]=?\s*\(?)?{_NUMBER}\)?(?:\s*%|\s+[UJ])?"
@@ -53,6 +54,8 @@ def meant_as_numbers(column: pd.Series) -> bool:
         return False
     counts = column.value_counts()
     cells = counts.index.astype(str).str.strip()
+    if cells.str.fullmatch(ISO_DATE).all():  # a category per day has to be asked for
+        return True
     # Bands such as "<40", "40-60" and ">60" are categories: they include no plain number.
     if not cells.str.fullmatch(_NUMBER + "%?").any():
         return False

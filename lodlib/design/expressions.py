@@ -12,7 +12,15 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from lodlib.design.columns import Locate, as_numbers, holds_numbers, level_name, levels_of, meant_as_numbers
+from lodlib.design.columns import (
+    ISO_DATE,
+    Locate,
+    as_numbers,
+    holds_numbers,
+    level_name,
+    levels_of,
+    meant_as_numbers,
+)
 from lodlib.design.syntax import columns_of, function_of, label
 from lodlib.errors import InputError, listing
 from lodlib.reading.measurement import Measurement
@@ -32,7 +40,6 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.Mod: np.mod,
     ast.Pow: np.power,
 }
-_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::[\d.]+)?)?"
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
@@ -40,6 +47,10 @@ def is_condition(node: ast.expr) -> bool:
     if isinstance(node, ast.UnaryOp):
         return isinstance(node.op, ast.Not | ast.Invert)
     return isinstance(node, ast.Compare | ast.BoolOp) or function_of(node) in ("isna", "notna")
+
+
+def _spells_numbers(column: pd.Series) -> bool:
+    return pd.to_numeric(column.astype(object), errors="coerce").count() == column.count()
 
 
 def _both(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -164,12 +175,17 @@ class Interpreter:
                 if not len(rows):
                     raise
                 result = result.copy()
-                result[rows] = _both(result[rows], self._on_rows(rows).condition(part))
+                result[rows] = _both(result[rows], self._on_rows(rows, columns_of(part)).condition(part))
         return result
 
-    def _on_rows(self, rows: np.ndarray) -> "Interpreter":
+    def _on_rows(self, rows: np.ndarray, names: list[str]) -> "Interpreter":
+        frame = self.frame.iloc[rows][[name for name in names if name in self.frame]]
+        for name in frame.columns.difference(list(self.measurements)):
+            # A column that is text only through cells in other rows is numbers in these.
+            if _spells_numbers(frame[name]) and not _spells_numbers(self.frame[name]):
+                frame = frame.assign(**{name: pd.to_numeric(frame[name].astype(object))})
         return Interpreter(
-            self.frame.iloc[rows],
+            frame,
             lambda row, column: self.locate(rows[row], column),
             {name: values and values.take(rows) for name, values in self.measurements.items()},
             self.moments,
@@ -237,7 +253,7 @@ class Interpreter:
             for node in (left, right)
         ]
         codes, distinct = pd.factorize(pd.concat([side.astype(object) for side in sides]))
-        if distinct.astype(str).str.fullmatch(_ISO_DATE).all():
+        if distinct.astype(str).str.fullmatch(ISO_DATE).all():
             dates = pd.to_datetime(distinct.astype(str), format="ISO8601", errors="coerce")
             if dates.hasnans:
                 raise InputError(f"{distinct[dates.isna()][0]!r} is not a date of the form 2020-12-31.")

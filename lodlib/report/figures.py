@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,7 @@ def new_figure(
 
 
 def forest(
-    axes: Axes, labels: Sequence[str], series: Mapping[str, Sequence[Any]], *, ratio: bool = False
+    axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False
 ) -> None:
     """Plot each series' (estimates, lows, highs) against `labels`. With `ratio`, they are ratios already.
 

@@ -131,6 +131,13 @@ def test_bands_are_categories():
     assert len(design_of("band", data=data).names) == 3
 
 
+def test_dates_are_categories_only_on_request():
+    data = STUDY.assign(day=pd.to_datetime(np.resize(["2020-01-01", "2020-02-01"], 80)))
+    assert design_of("C(day)", data=data).names[1] == "C(day)[T.2020-02-01]"
+    with pytest.raises(InputError, match=r"write C\(day\)"):
+        design_of("day", data=data)
+
+
 def test_outcome_is_numbers_or_categories():
     sample = sample_for(["bmi / age", "sex"])
     np.testing.assert_array_equal(evaluate("bmi / age", sample), STUDY["bmi"] / STUDY["age"])

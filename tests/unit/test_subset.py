@@ -145,6 +145,9 @@ def test_missing_measurement_can_be_kept():
 def test_cells_outside_the_subset_are_not_parsed():
     data = pd.DataFrame({"kind": ["QC", "field", "field"], "Hg": ["spilt", "<1", "3"]})
     assert kept("Hg >= 1 and kind == 'field'", data) == [2]
+    assert kept("kind == 'field' and depth > 4", data.assign(depth=["none", "10", "3"])) == [1]
+    with pytest.raises(InputError, match="'none'.*row"):
+        kept("depth > 4", data.assign(depth=["none", "10", "3"]))
 
 
 def test_measurement_is_a_plain_number_only_where_all_are_detected():
