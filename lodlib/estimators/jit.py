@@ -20,12 +20,13 @@ _REORDER = {"reassoc", "contract", "nsz"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder())
     try:
-        compiled = numba.njit(function, cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
+        compiled: Any = numba.njit(function, cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
     finally:
-        numba.config.CACHE_DIR = users_folder
+        config.CACHE_DIR = users_folder
     if hasattr(compiled, "compile"):  # absent under NUMBA_DISABLE_JIT
         compiled.compile = _one_process_at_a_time(compiled.compile)
     return compiled

@@ -19,7 +19,7 @@ def forest_plot(view: View) -> Figure:
     for method in view.methods:
         rows = view.rows(method).loc[names, ["estimate", "conf_low", "conf_high"]]
         if rows["estimate"].notna().any():
-            series[method_label(method)] = view.shown(rows).T
+            series[method_label(method)] = list(view.shown(rows).T)
     per_exposure = max(0.1 + 0.075 * len(series), 0.25) * (1.5 if len(names) < 8 else 1)
     figure, axes = new_figure(MAX_WIDTH, min(1.1 + per_exposure * len(names), 40))
     forest(axes[0, 0], [view.marked_label(name) for name in names], series, ratio=view.ratio)

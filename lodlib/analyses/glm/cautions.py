@@ -97,7 +97,7 @@ def _approximations(facts: Mapping[Any, Any]) -> Iterator[str]:
         yield f"{method} leaves out {left_out:,} of {facts['n'] + left_out:,} rows, because {cause}."
     if facts["integration_error"] >= INTEGRATION_TARGET:
         yield (
-            f"The numerical integration of {method} is accurate to {facts['integration_error']:.2f} standard errors, "
+            f"The numerical integration of {method} is accurate to {facts['integration_error']:.3f} standard errors, "
             f"short of the target of {INTEGRATION_TARGET}. Another seed can move its estimates by about that much."
         )
 

@@ -12,7 +12,7 @@ from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import Copula, copula_nodes
 from lodlib.estimators.two_stage.margins import SCORES
-from lodlib.estimators.two_stage.nodes import Quadrature
+from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
 CAUTION = "a model's expectation, not a measurement: do not analyse it as data"
 _CURVE_POINTS = 400
@@ -60,10 +60,10 @@ def expected_values(
     if first_stage is not None and copula is not None:
         on_scale = replace(cohort, factor=signs, exponentiated=np.zeros(len(names), bool))
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
-        quadrature = Quadrature.draw(1024 if len(rows) < 20_000 else 128, cohort.side.shape, rng)
+        quadrature = Quadrature.draw(1024 if len(rows) < 20_000 else 128, Focus.none(cohort.side.shape), rng)
         nodes = copula_nodes(on_scale, first_stage, copula, quadrature)
         for row, start in zip(*np.unique(rows, return_index=True), strict=True):
-            weights, values = nodes.of_row(row)
+            weights, values = (each.astype(float) for each in nodes.of_row(row))
             both = np.stack([values, np.exp(np.minimum(values, 300))])
             moves[:, start : start + len(values)] = both @ weights / weights.sum()
     limits = np.array([prepared.sample.measurements[name].substituted(1.0) for name in names]).reshape(

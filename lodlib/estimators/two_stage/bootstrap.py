@@ -9,13 +9,12 @@ import numpy as np
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.glm import fit_plain_glm
 from lodlib.estimators.newton import Basis, orthonormal_basis
-from lodlib.estimators.two_stage.aft import FirstStage, fit_first_stage
+from lodlib.estimators.two_stage.aft import FirstStage, first_stage_at, fit_first_stage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import fit_copula
-from lodlib.estimators.two_stage.estimate import integrand
-from lodlib.estimators.two_stage.likelihood import fit_outcome
-from lodlib.estimators.two_stage.methods import COPULA
-from lodlib.estimators.two_stage.nodes import Quadrature
+from lodlib.estimators.two_stage.estimate import Integrand, integrand
+from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM
+from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
 _TOLERANCE = 0.02  # squared length of Newton's last step, which leaves an error of about a thousandth of that
 
@@ -42,12 +41,25 @@ class Bootstrap:
     def basis(self) -> Basis:
         return orthonormal_basis(self.cohort.design())
 
+    @cached_property
+    def focus(self) -> dict[str, Focus]:
+        """Where each method sampled in the full-sample fit."""
+        first_stage = first_stage_at(self.cohort, self.slopes)
+        return {
+            method: Focus.none(self.cohort.side.shape)
+            if method == JOINT_KM
+            else self._task(method, self.cohort, first_stage).focus(
+                start.coefficients, start.sigma, self.seed
+            )
+            for method, start in self.starts.items()
+        }
+
     def replicate(self, number: int) -> dict[str, np.ndarray | str]:
-        """Each method's coefficients, or its reason for failing. They depend only on the seed and `number`."""
+        """Each method's coefficients, or why it failed. They depend only on the seed and `number`."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1, number)))
         n = len(self.cohort.y)
-        cohort = self.cohort.reweighted(np.bincount(rng.integers(n, size=self.size), minlength=n))
-        shifts = Quadrature.draw(1, cohort.side.shape, rng).shifts
+        counts = np.bincount(rng.integers(n, size=self.size), minlength=n)
+        cohort, rows = self.cohort.reweighted(counts), np.flatnonzero(counts)
         try:
             if not len(cohort.time):
                 fit = fit_plain_glm(cohort.x, cohort.y, cohort.family, cohort.weights, partial=True)
@@ -55,21 +67,19 @@ class Bootstrap:
             first_stage = fit_first_stage(cohort, self.aft, self.slopes)
         except NotEstimableError as error:
             return dict.fromkeys(self.starts, str(error))
-        return {method: self._refit(method, cohort, first_stage, shifts) for method in self.starts}
+        results: dict[str, np.ndarray | str] = {}
+        state = rng.bit_generator.state
+        for method, start in self.starts.items():
+            rng.bit_generator.state = state  # a method's result must not depend on which others are listed
+            quadrature = Quadrature.draw(start.points, self.focus[method].take(rows), rng)
+            try:
+                task = self._task(method, cohort, first_stage)
+                outcome, _ = task.fit(quadrature, self.basis, start.coefficients, start.sigma, _TOLERANCE)
+                results[method] = outcome.coefficients
+            except (NotEstimableError, np.linalg.LinAlgError) as error:
+                results[method] = str(error)
+        return results
 
-    def _refit(
-        self, method: str, cohort: Cohort, first_stage: FirstStage, shifts: np.ndarray
-    ) -> np.ndarray | str:
-        start = self.starts[method]
-        try:
-            copula = (
-                fit_copula(cohort, first_stage, self.tail, self.correlation) if method == COPULA else None
-            )
-            task = integrand(method, cohort, first_stage, copula)
-            nodes = task.nodes(Quadrature(start.points, shifts))
-            sigma, free = task.fixed_sigma or start.sigma, task.fixed_sigma is None
-            return fit_outcome(
-                task.cohort, nodes, self.basis, start.coefficients, sigma, free, _TOLERANCE
-            ).coefficients
-        except (NotEstimableError, np.linalg.LinAlgError) as error:
-            return str(error)
+    def _task(self, method: str, cohort: Cohort, first_stage: FirstStage) -> Integrand:
+        copula = fit_copula(cohort, first_stage, self.tail, self.correlation) if method == COPULA else None
+        return integrand(method, cohort, first_stage, copula)

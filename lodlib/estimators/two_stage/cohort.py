@@ -25,7 +25,7 @@ class Cohort:
 
     @property
     def complete(self) -> np.ndarray:
-        return ~self.side.any(axis=0)
+        return np.count_nonzero(self.side, axis=0) == 0
 
     def to_outcome_scale(self, time: np.ndarray) -> np.ndarray:
         values = self.factor[:, None] * time

@@ -11,14 +11,14 @@ from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.correlation import score_correlation
 from lodlib.estimators.two_stage.margins import HAZARD, SCORES, Margin, fit_margin
-from lodlib.estimators.two_stage.nodes import SOBOL_BITS, Nodes, Quadrature
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.quadrature import Quadrature
 
 # The sampler works with the cumulative hazard H(s) = -log P(score > s): a draw beyond a limit has the limit's
-# hazard plus a unit exponential. Tables stand in for H, its inverse and the exponential, which are slow.
+# hazard plus a unit exponential, its depth. Tables stand in for H and its inverse, which are slow.
 _FIRST_SCORE, _PER_SCORE = SCORES[0], 1 / (SCORES[1] - SCORES[0])
 _PER_ROOT = 1024.0
 _SCORE_AT_ROOT_HAZARD = -ndtri_exp(-((np.arange(7 * _PER_ROOT).clip(0.25) / _PER_ROOT) ** 2))
-_EXPONENTIAL = -np.log((np.arange(2**SOBOL_BITS) + 0.5) / 2**SOBOL_BITS)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Copula:
 
 def fit_copula(cohort: Cohort, first_stage: FirstStage, tail: str, start: np.ndarray | None = None) -> Copula:
     each = zip(first_stage.curves, first_stage.residuals, cohort.side, strict=True)
-    margins = tuple(fit_margin(*exposure, tail) for exposure in each)
+    rows = cohort.weights.sum()
+    margins = tuple(fit_margin(*exposure, rows, tail) for exposure in each)
     scores = np.array([margin.scores for margin in margins]).reshape(cohort.side.shape)
     return Copula(margins, *score_correlation(scores, cohort.side, cohort.weights, start))
 
@@ -53,9 +54,7 @@ def copula_nodes(cohort: Cohort, first_stage: FirstStage, copula: Copula, quadra
         np.sign(cohort.factor),
         HAZARD,
         _SCORE_AT_ROOT_HAZARD,
-        _EXPONENTIAL,
-        quadrature.points,
-        quadrature.shifts,
+        *quadrature.arrays(),
         *nodes.arrays(),
     )
     return nodes
@@ -73,9 +72,10 @@ def _fill(
     direction: np.ndarray,
     hazard_table: np.ndarray,
     score_table: np.ndarray,
-    exponential: np.ndarray,
     points: np.ndarray,
     shifts: np.ndarray,
+    stretch: np.ndarray,
+    depths: np.ndarray,
     weight_start: np.ndarray,
     value_start: np.ndarray,
     weights: np.ndarray,
@@ -121,10 +121,12 @@ def _fill(
                 for k in range(count):
                     centre[k] -= slope * later[k]
             point, shift, per_sd, lean = points[d - 1 - a], shifts[d - 1 - a, i], sign / sd, tilt[a]
+            extra = stretch[d - 1 - a, i] - 1
             for k in range(count):
+                depth = depths[point[k] ^ shift]
                 hazard[k] = _between(hazard_table, (per_sd * (limit - centre[k]) - _FIRST_SCORE) * _PER_SCORE)
-                penalty[k] += hazard[k]
-                hazard[k] += exponential[point[k] ^ shift]
+                penalty[k] += hazard[k] + extra * depth
+                hazard[k] += (1 + extra) * depth
             for k in range(count):
                 hazard[k] = math.sqrt(hazard[k]) * _PER_ROOT
             for k in range(count):
@@ -136,7 +138,7 @@ def _fill(
             for k in range(count):
                 beyond = _between(table, (draw[k] - _FIRST_SCORE) * _PER_SCORE) - start
                 row_values[k] = times * outward * max(outward * beyond, 0.0)
-        if d > 1:
+        if d > 1 or stretch[0, i] > 1:  # otherwise the weights are equal
             row_weights, least = weights[weight_start[i] :], penalty[:count].min()
             for k in range(count):
                 row_weights[k] = math.exp(least - penalty[k])

@@ -9,19 +9,21 @@ import numpy as np
 
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.glm import fit_plain_glm
-from lodlib.estimators.newton import orthonormal_basis
+from lodlib.estimators.newton import TIGHT, Basis, orthonormal_basis
 from lodlib.estimators.two_stage import joint_km
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import Copula, copula_nodes
-from lodlib.estimators.two_stage.likelihood import OutcomeFit, fit_outcome
+from lodlib.estimators.two_stage.likelihood import OutcomeFit, fit_outcome, node_posterior
 from lodlib.estimators.two_stage.marginal import marginal_nodes
 from lodlib.estimators.two_stage.methods import COPULA, INTEGRATION_TARGET, JOINT_KM, MARGINAL
-from lodlib.estimators.two_stage.nodes import Nodes, Quadrature
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
 _POINTS = (128, 256, 512, 1024, 2048, 4096)
-_ENOUGH_POINTS = 1024  # the reported estimate goes this far even when fewer meet the target
-_AFFORDABLE = 100_000_000  # numbers in the nodes, beyond which the points are not doubled again
+_ENOUGH_POINTS = 1024  # until here the reported estimate is held to a tenth of the target
+_REPLICATE_ERROR = 0.05  # standard errors; as noise in a replicate, it widens an interval by 0.1%
+_AFFORDABLE = 200_000_000  # numbers in the nodes, beyond which the points are not doubled again
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,25 @@ class Integrand:
     cohort: Cohort
     nodes: Callable[[Quadrature], Nodes]
     fixed_sigma: float | None  # None: estimated with the coefficients
+    sampled: bool = True
+
+    def fit(
+        self, quadrature: Quadrature, basis: Basis, start: np.ndarray, sigma: float, tolerance: float = TIGHT
+    ) -> tuple[OutcomeFit, int]:
+        """Stage 2, and the count of numbers in its nodes."""
+        nodes, free = self.nodes(quadrature), self.fixed_sigma is None
+        fit = fit_outcome(self.cohort, nodes, basis, start, self.fixed_sigma or sigma, free, tolerance)
+        return fit, len(nodes.values) + len(nodes.weights)
+
+    def focus(self, coefficients: np.ndarray, sigma: float, seed: int) -> Focus:
+        """Adapt the sampling to the outcomes. Each round can reach further into the tail than the last."""
+        focus, rng = Focus.none(self.cohort.side.shape), _stream(seed)
+        for _ in range(3 if self.sampled else 0):
+            quadrature = Quadrature.draw(_POINTS[0], focus, rng)
+            nodes = self.nodes(quadrature)
+            posterior = node_posterior(self.cohort, nodes, coefficients, sigma)
+            focus = quadrature.refocused(nodes, posterior, self.cohort.side)
+        return focus
 
 
 @dataclass(frozen=True)
@@ -38,7 +59,8 @@ class TwoStageFit:
     outcome: OutcomeFit
     points: int
     integration_error: float  # the largest move at the last doubling of the points, in standard errors
-    replicate_points: int  # the fewest that met the target
+    replicate_points: int
+    focus: Focus
 
 
 def integrand(
@@ -61,44 +83,47 @@ def integrand(
     grid = joint_km.joint_masses(rows, stage) if masses is None else masses
     # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
     return Integrand(
-        rows, lambda at: joint_km.joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)), sigma
+        rows,
+        lambda at: joint_km.joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)),
+        sigma,
+        sampled=False,
     )
 
 
 def fit_two_stage(task: Integrand, seed: int) -> TwoStageFit:
     """Double the integration points until the coefficients settle."""
-    cohort = task.cohort
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    cohort, rng = task.cohort, _stream(seed)
     basis = orthonormal_basis(cohort.design() * np.sqrt(cohort.weights)[:, None])
-    start, sigma = _start(task)
-    error, size, fits = math.inf, 0, {}
+    focus = Focus.none(cohort.side.shape)
+    fit, _ = task.fit(Quadrature.draw(_POINTS[0], focus, rng), basis, *_start(task))
+    if np.isnan(fit.coefficients).any():
+        return TwoStageFit(fit, _POINTS[0], math.inf, _POINTS[0], focus)
+    focus = task.focus(fit.coefficients, fit.sigma, seed)
+    error, previous_size, fits = math.inf, 0, {}
     for points in _POINTS:
-        nodes = task.nodes(Quadrature.draw(points, cohort.side.shape, rng))
-        fit = fit_outcome(cohort, nodes, basis, start, task.fixed_sigma or sigma, task.fixed_sigma is None)
-        previous_size, size = size, len(nodes.values) + len(nodes.weights)
-        del nodes
+        fit, size = task.fit(Quadrature.draw(points, focus, rng), basis, fit.coefficients, fit.sigma)
+        fits[points] = fit
         if np.isnan(fit.coefficients).any():
-            return TwoStageFit(fit, points, error, points)
-        fits[points], start, sigma = fit, fit.coefficients, fit.sigma
+            return TwoStageFit(fit, points, error, points, focus)
         if previous_size:
             error = _distance(fits[points // 2], fit)
-            if (
-                error < INTEGRATION_TARGET and points >= _ENOUGH_POINTS
-            ) or size**2 > _AFFORDABLE * previous_size:
+            target = INTEGRATION_TARGET if points >= _ENOUGH_POINTS else INTEGRATION_TARGET / 10
+            if error < target or size**2 > _AFFORDABLE * previous_size:
                 break
-    enough = min(count for count, coarse in fits.items() if _distance(coarse, fit) < INTEGRATION_TARGET)
-    return TwoStageFit(fit, points, error, enough)
+        previous_size = size
+    enough = min(count for count, coarse in fits.items() if _distance(coarse, fit) < _REPLICATE_ERROR)
+    return TwoStageFit(fit, points, error, enough, focus)
 
 
 def refit(task: Integrand, fit: TwoStageFit, seed: int) -> np.ndarray:
     """The coefficients of a variant of the model that gave `fit`."""
-    cohort, near = task.cohort, fit.outcome
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-    nodes = task.nodes(Quadrature.draw(fit.replicate_points, cohort.side.shape, rng))
-    basis = orthonormal_basis(cohort.design())
-    return fit_outcome(
-        cohort, nodes, basis, near.coefficients, near.sigma, task.fixed_sigma is None
-    ).coefficients
+    quadrature = Quadrature.draw(fit.replicate_points, fit.focus, _stream(seed))
+    basis = orthonormal_basis(task.cohort.design())
+    return task.fit(quadrature, basis, fit.outcome.coefficients, fit.outcome.sigma)[0].coefficients
+
+
+def _stream(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
 
 
 def _distance(coarse: OutcomeFit, fine: OutcomeFit) -> float:

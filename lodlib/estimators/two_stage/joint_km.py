@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations, compress, product
 
 import numpy as np
 
 from lodlib.errors import NotEstimableError
+from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage, first_stage_at
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.nodes import Nodes
@@ -94,7 +95,7 @@ def _cross_ratios(
         for survives, row in entering[point + 1]:
             for index, pattern in enumerate(patterns):
                 corner = (slice(reach[b][axis][row]) for axis, b in enumerate(pattern, 1))
-                counts[(survives, index, *corner)] += weights[row]
+                counts[survives, index, ...][tuple(corner)] += weights[row]
         flat = counts.reshape(len(over), -1)
         denominator = flat[~over].prod(axis=0)
         np.divide(
@@ -109,41 +110,49 @@ def _cross_ratios(
 def joint_nodes(cohort: Cohort, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
     """A row's weights are the masses at its detected residuals and beyond its limits.
 
-    Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so an axis with
-    more than `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
+    Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so there an axis
+    with over `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
     """
-    reached = _atoms_reached(first_stage)
+    reached, censored = _atoms_reached(first_stage), cohort.side > 0
     at_limit = cohort.to_outcome_scale(cohort.time)
-    sizes = np.minimum(np.array(masses.shape)[:, None] - reached, per_axis)
-    nodes = Nodes.empty(np.where(cohort.side > 0, sizes, 1).prod(axis=0).astype(np.int64), cohort.side)
-    for i in np.flatnonzero(~cohort.complete & (np.diff(nodes.weight_start) > 0)):
-        censored = cohort.side[:, i] > 0
-        block = masses[
-            tuple(slice(r, None) if c else r - 1 for r, c in zip(reached[:, i], censored, strict=True))
-        ]
+    sizes = np.minimum(
+        np.array(masses.shape)[:, None] - reached, np.where(censored.sum(axis=0) > 1, per_axis, np.inf)
+    )
+    sizes = np.where(censored, sizes, 1).astype(np.int64)
+    nodes = Nodes.empty(sizes.prod(axis=0), cohort.side)
+    for i in np.flatnonzero(~cohort.complete & sizes.all(axis=0)).tolist():
+        starts, hidden, counts = reached[:, i].tolist(), censored[:, i].tolist(), sizes[:, i].tolist()
+        block = masses[tuple(slice(s, None) if h else s - 1 for s, h in zip(starts, hidden, strict=True))]
         weights, values = nodes.of_row(i)
-        axes = []
-        for j in np.flatnonzero(censored):
-            times = first_stage.curves[j].atoms[reached[j, i] :]
-            beyond = cohort.factor[j] * (times - first_stage.residuals[j, i])
+        for row_values, j in zip(values, compress(range(len(hidden)), hidden), strict=True):
+            beyond = cohort.factor[j] * (
+                first_stage.curves[j].atoms[starts[j] :] - first_stage.residuals[j, i]
+            )
             if cohort.exponentiated[j]:
                 beyond = at_limit[j, i] * np.expm1(beyond)
-            if len(beyond) > per_axis:
-                beyond, shares = _chebyshev(beyond, int(per_axis))
-                block = np.moveaxis(np.tensordot(shares, block, 1), 0, -1)
-            else:
-                block = np.moveaxis(block, 0, -1)
-            axes.append(beyond)
+            block = block.reshape(len(beyond), -1).T  # each axis in turn goes from first place to last
+            if counts[j] < len(beyond):
+                beyond, shares = _chebyshev(beyond, counts[j])
+                block = block @ shares
+            row_values.reshape(math.prod(counts[:j]), counts[j], -1)[:] = beyond[:, None]
         weights[:] = block.ravel()
-        values[:] = [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij", copy=False)]
     return nodes
 
 
+@kernel
 def _chebyshev(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev points over the range of `values`, and their Lagrange polynomials at `values`."""
-    middle, half = (values[0] + values[-1]) / 2, (values[-1] - values[0]) / 2
-    degrees = np.arange(count)
-    angles = (degrees + 0.5) * np.pi / count
-    at_values = np.cos(degrees[:, None] * np.arccos(np.clip((values - middle) / half, -1, 1)))
-    at_values[0] = 0.5
-    return middle + half * np.cos(angles), np.cos(angles[:, None] * degrees) @ at_values * (2 / count)
+    """Chebyshev points over the range of `values`, and each value's shares of them: the Lagrange polynomials."""
+    points, barycentric, shares = np.empty(count), np.empty(count), np.empty((len(values), count))
+    span = values[-1] - values[0]
+    for k in range(count):
+        angle = (k + 0.5) * math.pi / count
+        points[k] = values[0] + span * (1 + math.cos(angle)) / 2
+        barycentric[k] = (1 - 2 * (k % 2)) * math.sin(angle)
+    for a in range(len(values)):
+        total = 0.0
+        for k in range(count):
+            shares[a, k] = barycentric[k] / (values[a] - points[k] or 1e-200)
+            total += shares[a, k]
+        for k in range(count):
+            shares[a, k] /= total
+    return points, shares

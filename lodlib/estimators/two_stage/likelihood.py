@@ -72,6 +72,7 @@ def pseudo_likelihood(
             cohort.side,
             cohort.weights,
             *nodes.arrays(),
+            np.empty(0),
         )
         gradient, with_log_sigma = by_row[:2] @ white + by_exposure @ to_exposures
         mixed = to_exposures.T @ (by_cell @ white + exposure_pairs @ to_exposures / 2)
@@ -84,6 +85,16 @@ def pseudo_likelihood(
         return rows, np.append(gradient, in_sigma[0] * per_unit), whole
 
     return objective
+
+
+def node_posterior(cohort: Cohort, nodes: Nodes, coefficients: np.ndarray, sigma: float) -> np.ndarray:
+    """Each node's share of its row's likelihood."""
+    family, slopes = FAMILIES.index(cohort.family), coefficients[cohort.x.shape[1] :].copy()
+    linear, shares = cohort.design() @ coefficients, np.zeros(len(nodes.weights))
+    _row_terms(
+        family, cohort.y, linear, slopes, sigma, False, cohort.side, cohort.weights, *nodes.arrays(), shares
+    )
+    return shares
 
 
 @kernel
@@ -100,12 +111,14 @@ def _row_terms(
     value_start: np.ndarray,
     weights: np.ndarray,
     values: np.ndarray,
+    shares: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Log-likelihoods and the sums from which the gradient and Hessian are assembled.
 
     A row's score is the posterior mean of its nodes' scores, and its Hessian the posterior mean of theirs plus
     the covariance of their scores (Louis 1982). Each splits into a part along the row's design at its limits
     and parts along the censored exposures, so the covariates never enter the loop over nodes.
+    `shares`, unless empty, receives the posterior.
     """
     p, n = side.shape
     rows = np.full(n, np.nan)
@@ -139,6 +152,8 @@ def _row_terms(
             continue
         w = case_weights[i]
         rows[i] = w * (peak + math.log(likelihood))
+        for k in range(count if len(shares) else 0):
+            shares[weight_start[i] + k] = posterior[k] * node_weights[k] / likelihood
         mean_score = mean_second = mean_square = mean_fourth = mean_mixed = 0.0
         inverse = 1 / likelihood
         for k in range(count):

@@ -1,11 +1,14 @@
 """Nodes of the marginal approximation: products of the exposures' Kaplan-Meier masses."""
 
+import math
+
 import numpy as np
 
 from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.nodes import SOBOL_BITS, Nodes, Quadrature
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.quadrature import Quadrature
 
 
 def marginal_nodes(
@@ -38,8 +41,7 @@ def marginal_nodes(
         multiplier,
         cohort.side,
         enumerated,
-        quadrature.points,
-        quadrature.shifts,
+        *quadrature.arrays(),
         *nodes.arrays(),
     )
     return nodes
@@ -78,6 +80,8 @@ def _fill(
     enumerated: np.ndarray,
     points: np.ndarray,
     shifts: np.ndarray,
+    stretch: np.ndarray,
+    depths: np.ndarray,
     weight_start: np.ndarray,
     value_start: np.ndarray,
     weights: np.ndarray,
@@ -103,7 +107,7 @@ def _fill(
                 continue
             row_values = values[value_start[i] + d * count :]
             low, size = first[j, i], stop[j, i] - first[j, i]
-            under, within = cumulative[low], cumulative[low + size] - cumulative[low]
+            within = cumulative[low + size] - cumulative[low]
             limit, times = at_limit[j, i], multiplier[j, i]
             if enumerated[i]:
                 for k in range(count):
@@ -112,9 +116,16 @@ def _fill(
                     row_values[k] = times * (atoms[atom] - limit)
                 stride *= size
             else:
-                shift, per_point = shifts[d, i], within / 2**SOBOL_BITS
+                shift, extra, per_point = shifts[d, i], stretch[d, i] - 1, 1 / len(depths)
+                far_end, inward = cumulative[low + size if side[j, i] > 0 else low], -side[j, i] * within
                 for k in range(count):
-                    level = under + ((points[d, k] ^ shift) + 0.5) * per_point
+                    point = points[d, k] ^ shift
+                    share = (point + 0.5) * per_point
+                    if extra:
+                        squeeze = math.exp(-extra * depths[point])
+                        share = max(share * squeeze, 1e-8)
+                        row_weights[k] *= squeeze
+                    level = far_end + inward * share
                     atom = guide[int(level * per_mass)]
                     while cumulative[atom + 1] < level:
                         atom += 1

@@ -29,12 +29,12 @@ class Margin:
         return float(np.mean(ndtr(-np.maximum(limit, edge)) / ndtr(-limit)))
 
 
-def fit_margin(curve: Curve, residuals: np.ndarray, side: np.ndarray, tail: str) -> Margin:
+def fit_margin(curve: Curve, residuals: np.ndarray, side: np.ndarray, rows: float, tail: str) -> Margin:
     if len(curve.atoms) < 3:
         raise NotEstimableError("a modelled exposure has fewer than 3 distinct detected values")
     knots = ndtri(np.cumsum(curve.masses) + (curve.mass_before - curve.masses / 2))
-    stop = max(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK), 3)
-    first = min(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK), stop - 3) if curve.mass_before else 0
+    stop = max(int(np.sum(curve.at_or_after >= FEWEST_AT_RISK)), 3)
+    first = min(int(np.sum(curve.at_or_before < FEWEST_AT_RISK)), stop - 3) if curve.mass_before else 0
     quantiles = _quantiles(
         knots[first:stop],
         curve.atoms[first:stop],
@@ -45,6 +45,10 @@ def fit_margin(curve: Curve, residuals: np.ndarray, side: np.ndarray, tail: str)
     )
     # Detected rows keep their Kaplan-Meier rank, so that an outlier cannot drag the correlations along.
     scores = _scores(residuals, side, curve.atoms, knots, quantiles, SCORES)
+    # The tail stops where one of the rows is expected. Otherwise an outlying outcome is explained by a value more
+    # extreme than any that the sample could show, and that row gets a large leverage.
+    end = np.searchsorted(SCORES, ndtri(1 / rows))
+    quantiles[:end], quantiles[-end:] = quantiles[end], quantiles[-end - 1]
     return Margin(quantiles, scores, (knots[first], knots[stop - 1]))
 
 

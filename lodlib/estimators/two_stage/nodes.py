@@ -1,14 +1,12 @@
 """Nodes and weights: all that stage 2 knows of the censored values."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from lodlib.errors import NotEstimableError
 
-SOBOL_BITS = 14
-MOST_NUMBERS = 1_000_000_000
+MOST_NUMBERS = 2_000_000_000
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,10 @@ class Nodes:
             raise NotEstimableError(
                 "integrating over the non-detects would take more than 8 GB; model fewer exposures"
             )
-        return cls(starts[0], starts[1], np.ones(starts[0, -1]), np.empty(starts[1, -1]))
+        # Single precision halves the memory. All sums over nodes are taken in double precision.
+        return cls(
+            starts[0], starts[1], np.ones(starts[0, -1], np.float32), np.empty(starts[1, -1], np.float32)
+        )
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self.weight_start, self.value_start, self.weights, self.values
@@ -41,36 +42,3 @@ class Nodes:
         weights = self.weights[self.weight_start[row] : self.weight_start[row + 1]]
         values = self.values[self.value_start[row] : self.value_start[row + 1]]
         return weights, values.reshape(len(values) // max(len(weights), 1), len(weights))
-
-
-@dataclass(frozen=True)
-class Quadrature:
-    """Sobol points as integers. Row i uses `points[d] ^ shifts[d, i]` for its d-th censored exposure.
-
-    Shifting each row anew makes the rows' integration errors independent, so they shrink like standard errors.
-    """
-
-    count: int
-    shifts: np.ndarray  # (p, n)
-
-    @classmethod
-    def draw(cls, count: int, shape: tuple[int, ...], rng: np.random.Generator) -> "Quadrature":
-        return cls(count, rng.integers(2**SOBOL_BITS, size=shape, dtype=np.uint16))
-
-    @property
-    def points(self) -> np.ndarray:
-        return _sobol(len(self.shifts), 2 * self.count)
-
-    def per_row(self, side: np.ndarray) -> np.ndarray:
-        """`count` points for three to five censored exposures; fewer do for one or two, and more need twice."""
-        quarter, half, whole = self.count // 4, self.count // 2, self.count
-        counts = np.array([1, quarter, half, whole, whole, whole, 2 * whole])
-        return counts.take(np.count_nonzero(side, axis=0), mode="clip")
-
-
-@cache
-def _sobol(dimensions: int, count: int) -> np.ndarray:
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, bits=SOBOL_BITS, rng=0).random(count)
-    return np.ascontiguousarray((points.T * 2**SOBOL_BITS).astype(np.uint16))
