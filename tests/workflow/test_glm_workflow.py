@@ -1,0 +1,58 @@
+"""The glm rules give the API's numbers, and a report, for every kind of analysis."""
+
+import pandas as pd
+import pytest
+
+import lodlib
+
+METHODS = ["two_stage_joint_km", "two_stage_copula", "two_stage_marginal", "complete_case", "substitute_lod"]
+COMMON = {"outcome": "y", "exposures": ["z2", "z1"], "covariates": ["x1", "x2"], "transform": "none"}
+ANALYSES = {
+    "every method": {
+        "methods": METHODS,
+        "aft": "least_squares",
+        "bootstrap": {"replicates": 7, "shards": 3, "size": 150},
+    },
+    "odds": {"outcome": "y > 4", "family": "binomial", "covariates": [], "bootstrap": {"replicates": 0}},
+    "nothing modelled": {"triage": {"dichotomize_above": 0.05}, "bootstrap": {"replicates": 2, "shards": 1}},
+}
+
+
+@pytest.fixture(scope="module")
+def results(reference_data, run_workflow, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("glm")
+    analyses = {name: {"model": "glm", **COMMON, **keys} for name, keys in ANALYSES.items()}
+    config = {"data": str(reference_data / "glm_p2_gaussian.csv"), "seed": 3, "analyses": analyses}
+    run_workflow(folder, config | {"measurements": {"z1": {"label": "<b>$Zinc$</b>"}, "z2": {}}})
+    return folder / "results"
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_the_api_gives_the_same_numbers(results, reference_data, name):
+    data = pd.read_csv(reference_data / "glm_p2_gaussian.csv")
+    fit = lodlib.fit_glm(data, {"z1": {}, "z2": {}}, seed=3, **COMMON | ANALYSES[name])
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(results / name / "estimates.parquet"), fit.estimates, check_exact=True
+    )
+    stored = pd.read_csv(results / name / "expected_values.csv", converters={"expected": float})
+    assert stored["expected"].tolist() == fit.tables["expected_values"]["expected"].tolist()
+
+
+def test_the_joint_estimate_is_stored_with_its_negative_mass(results):
+    masses = pd.read_parquet(results / "every method/joint_km.parquet")["mass"]
+    diagnostics = pd.read_csv(results / "every method/diagnostics.csv", index_col="method")
+    assert diagnostics.loc["two_stage_joint_km", "negative_mass"] == pytest.approx(masses[masses < 0].sum())
+    assert -0.2 < masses[masses < 0].sum() < 0
+
+
+def test_the_report(results):
+    page = (results / "report.html").read_text()
+    for text in (
+        "Odds ratio for y &gt; 4",
+        "Prentice and Zhao 2018",
+        "of 150 rows each",
+        "&lt;b&gt;$Zinc$&lt;/b&gt;",
+    ):
+        assert text in page
+    assert "<b>$Zinc" not in page
+    assert (results / "every method/figures/forest.svg").exists()
