@@ -1,0 +1,136 @@
+# Chen et al.'s designs, and two in which covariates explain little. Keys left out take the defaults of
+# table 1; docs/validation.md lists them. The paper bootstraps every sample with 200 replicates:
+#   validation: {override: {bootstrap: {replicates: 200, share: 1, joint_km_share: 1}}}
+
+chen_table1_n200_censored25: &table1
+  title: "Chen et al., table 1: 200 rows, 25% censored"
+  model: glm
+  samples: 1000
+  n: 200
+  censored: 0.25
+  methods:
+    - full_data
+    - two_stage_copula
+    - two_stage_marginal
+    - two_stage_joint_km
+    - two_stage_joint_km_ls
+    - complete_case
+    - substitute_lod
+    - substitute_lod_sqrt2
+    - substitute_lod_half
+
+chen_table1_n400_censored25:
+  <<: *table1
+  title: "Chen et al., table 1: 400 rows, 25% censored"
+  n: 400
+
+chen_table1_n200_censored50:
+  <<: *table1
+  title: "Chen et al., table 1: 200 rows, 50% censored"
+  censored: 0.5
+
+chen_table1_n400_censored50: &table2
+  <<: *table1
+  title: "Chen et al., tables 1 and 2: 400 rows, 50% censored, correlation 0.5"
+  n: 400
+  censored: 0.5
+
+chen_table2_correlation25:
+  <<: *table2
+  title: "Chen et al., table 2: correlation 0.25"
+  correlation: 0.25
+
+chen_table2_correlation75:
+  <<: *table2
+  title: "Chen et al., table 2: correlation 0.75"
+  correlation: 0.75
+
+ten_exposures: &ten
+  title: "Ten exposures in three correlated blocks"
+  model: glm
+  samples: 1000
+  scale: linear
+  exposures:
+    - [0.20, 0.50, 0.25]
+    - [0.35, 0.25, 0.50]
+    - [0.30, 0.50, 0.25]
+    - [0.25, 0.25, 0.25]
+    - [0.40, 0.25, 0.25]
+    - [0.25, 0.25, 0.25]
+    - [0.30, 0.25, 0.25]
+    - [0.25, 0.25, 0.25]
+    - [0.35, 0.25, 0.25]
+    - [0.25, 0.25, 0.25]
+  sd: 0.5
+  blocks: [3, 4, 3]
+  correlation: [0.25, 0.5, 0.75]
+  censored: 0.2
+  methods: [full_data, two_stage_copula]
+  bootstrap: {share: 1}
+
+# In our copy of the paper the slopes of z4 to z10 are not legible. Each is taken to be 0.25 or 0.5, whichever
+# reproduces the published bias of substitute_lod; so that row is no test, and the other methods' rows are.
+chen_table3:
+  <<: *ten
+  title: "Chen et al., table 3: ten exposures, resamples of 100 rows"
+  exposures:
+    - [0.20, 0.50, 0.25]
+    - [0.35, 0.25, 0.50]
+    - [0.30, 0.50, 0.25]
+    - [0.25, 0.25, 0.25]
+    - [0.40, 0.50, 0.25]
+    - [0.25, 0.25, 0.50]
+    - [0.30, 0.25, 0.25]
+    - [0.25, 0.25, 0.50]
+    - [0.35, 0.25, 0.50]
+    - [0.25, 0.25, 0.25]
+  methods:
+    - full_data
+    - two_stage_copula
+    - two_stage_marginal
+    - complete_case
+    - substitute_lod
+    - substitute_lod_sqrt2
+    - substitute_lod_half
+  bootstrap: {size: 100, share: 0.35}
+
+chen_binary:
+  title: "A binary outcome, on the exposures of table 1"
+  model: glm
+  samples: 1000
+  censored: 0.5
+  family: binomial
+  coefficients: [-3, 0.5, 0.5, 0.5, 0.25]
+  methods: &with_joint
+    [full_data, two_stage_copula, two_stage_marginal, two_stage_joint_km, complete_case, substitute_lod_sqrt2]
+  bootstrap: {joint_km_share: 0}
+
+chen_mixture:
+  title: "Normal-mixture errors, otherwise as table 1"
+  model: glm
+  samples: 1000
+  censored: 0.5
+  errors: mixture
+  methods: *with_joint
+  bootstrap: {joint_km_share: 0}
+
+lifecodes_like:
+  title: "17 metals in 252 women, like the example cohort"
+  model: glm
+  samples: 1000
+  cohort: lifecodes
+  n: 252
+
+weak_covariates: &weak
+  title: "Weak covariates: four exposures, 40% censored"
+  model: glm
+  samples: 1000
+  exposures: [[0, 0.1, 0.15], [0, 0.1, 0.15], [0, 0.1, 0.15], [0, 0.1, 0.15]]
+  sd: 1
+  censored: 0.4
+  transform: log
+
+weak_covariates_skewed:
+  <<: *weak
+  title: "Weak covariates and skewed errors"
+  errors: skewed
