@@ -64,8 +64,9 @@ def expected_values(
         nodes = copula_nodes(on_scale, first_stage, copula, quadrature)
         for row, start in zip(*np.unique(rows, return_index=True), strict=True):
             weights, values = (each.astype(float) for each in nodes.of_row(row))
-            both = np.stack([values, np.exp(np.minimum(values, 300))])
-            moves[:, start : start + len(values)] = both @ weights / weights.sum()
+            weights /= weights.sum()
+            moves[0, start : start + len(values)] = values @ weights
+            moves[1, start : start + len(values)] = np.exp(np.minimum(values, 300)) @ weights
     limits = np.array([prepared.sample.measurements[name].substituted(1.0) for name in names]).reshape(
         cohort.side.shape
     )

@@ -91,20 +91,21 @@ def _fill(
     for atom in range(len(masses)):
         cumulative[atom + 1] = cumulative[atom] + masses[atom]
     # A guide table gives the inverse distribution function in constant time.
-    guide = np.empty(8 * len(masses) + 1, np.int32)
+    guide = np.empty(4 * len(masses) + 1, np.int32)
     per_mass = (len(guide) - 1) / cumulative[-1]
     atom = 0
     for cell in range(len(guide)):
         while atom < len(masses) - 1 and cumulative[atom + 1] * per_mass <= cell:
             atom += 1
         guide[cell] = atom
-    for i in range(side.shape[1]):
-        count = weight_start[i + 1] - weight_start[i]
-        row_weights = weights[weight_start[i] :]
-        d, stride = 0, 1
-        for j in range(len(side)):
+    # One exposure at a time keeps its atoms in the processor's cache.
+    filled, strides = np.zeros(side.shape[1], np.int64), np.ones(side.shape[1], np.int64)
+    for j in range(len(side)):
+        for i in range(side.shape[1]):
+            count, d, stride = weight_start[i + 1] - weight_start[i], filled[i], strides[i]
             if side[j, i] == 0 or count == 0:
                 continue
+            row_weights = weights[weight_start[i] :]
             row_values = values[value_start[i] + d * count :]
             low, size = first[j, i], stop[j, i] - first[j, i]
             within = cumulative[low + size] - cumulative[low]
@@ -114,7 +115,7 @@ def _fill(
                     atom = low + k // stride % size
                     row_weights[k] *= masses[atom] / within
                     row_values[k] = times * (atoms[atom] - limit)
-                stride *= size
+                strides[i] *= size
             else:
                 shift, extra, per_point = shifts[d, i], stretch[d, i] - 1, 1 / len(depths)
                 far_end, inward = cumulative[low + size if side[j, i] > 0 else low], -side[j, i] * within
@@ -130,4 +131,4 @@ def _fill(
                     while cumulative[atom + 1] < level:
                         atom += 1
                     row_values[k] = times * (atoms[atom] - limit)
-            d += 1
+            filled[i] += 1
