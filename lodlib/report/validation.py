@@ -88,7 +88,7 @@ def _by_method(
 def _with_error(value: float, error: float) -> str:
     if not (np.isfinite(value) and 1e-6 < error < 1e6):
         return number(value)
-    places = max(0, -int(np.floor(np.log10(error))))
+    places = max(0, min(4, -int(np.floor(np.log10(error)))))
     return f"{value:z.{places}f} ({error:.{places}f})"
 
 

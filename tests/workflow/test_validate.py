@@ -12,10 +12,10 @@ def test_tiny_validation_in_shards_equals_one_pass(tmp_path, run_workflow):
     run_workflow(tmp_path, {"seed": 3, "validation": validation}, "validate")
 
     folder = tmp_path / "results" / "validation"
-    summary = pd.read_csv(folder / "summary.csv", float_precision="round_trip")
+    summary = pd.read_csv(folder / "summary.csv")
     study = chosen_studies(complete(validation, "validation"))[NAME]
     one_pass = summarize(NAME, study, run_samples(NAME, study.design, 3, range(1, 8)))
-    pd.testing.assert_frame_equal(summary, one_pass, check_exact=True)
+    assert (folder / "summary.csv").read_text() == one_pass.to_csv(index=False)
     assert summary["bias_z"].notna().all() and not summary["failed"].any()
     assert "Ours / published" in (folder / "report.html").read_text()
     assert (folder / "figures" / f"{NAME}.png").exists()
