@@ -1,5 +1,6 @@
 # Zhang and Guo's trials. They give the sizes, effects, shares censored and missing, and the crossover's
-# share of variance between subjects. The means, standard deviations and the covariate are our choice.
+# share of variance between subjects. The means, standard deviations and the covariate are our choice,
+# made to give about the widths in the first row of each of their tables.
 # The other rows of their tables differ only in `effect` and `censored`.
 
 zhang_parallel_effect0.5_censored12: &parallel
@@ -8,9 +9,9 @@ zhang_parallel_effect0.5_censored12: &parallel
   samples: 1000
   design: parallel
   subjects: 15
-  control_mean: 4
-  sd: 3
-  explained: 0.5
+  control_mean: 5
+  sd: 4.2
+  explained: 0.77
   missing: 0.07
   imputations: 15
   effect: 0.5

@@ -69,19 +69,19 @@ mi_study:
       minimum: 3
       maximum: 100000
       default: 15
-    control_mean: {description: Mean under the control., type: number, default: 4}
+    control_mean: {description: Mean under the control., type: number, default: 5}
     effect: {description: What the drug adds to the mean., type: number, default: 2.5}
     sd:
       description: Standard deviation of one value under one treatment.
       type: number
       exclusiveMinimum: 0
-      default: 3
+      default: 4.2
     explained:
       description: Share of the variance that is due to age in a parallel trial, or to subjects in a crossover.
       type: number
       minimum: 0
       exclusiveMaximum: 1
-      default: 0.5
+      default: 0.77
     censored:
       description: Expected share of values below the limit, over both treatments.
       type: number
