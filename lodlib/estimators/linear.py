@@ -67,9 +67,7 @@ def fit_least_squares(x: np.ndarray, outcomes: np.ndarray) -> LinearFits:
     variance = ((outcomes - projected @ basis.T) ** 2).sum(axis=1) / df
     _require_variation(variance, outcomes)
     variances = np.outer(variance, (to_columns**2).sum(axis=1))
-    return LinearFits(
-        projected @ to_columns.T, variances, np.full(variances.shape, df), variance, 0 * variance
-    )
+    return LinearFits(projected @ to_columns.T, variances, np.full(variances.shape, df), variance, 0 * variance)
 
 
 def fit_random_intercept(x: np.ndarray, outcomes: np.ndarray, subject: np.ndarray) -> LinearFits:
@@ -107,9 +105,7 @@ def fit_random_intercept(x: np.ndarray, outcomes: np.ndarray, subject: np.ndarra
     return LinearFits(coefficients, variances * state.scale[:, None], df, state.scale, ratio * state.scale)
 
 
-def robust_error_ratio(
-    x: np.ndarray, outcomes: np.ndarray, subject: np.ndarray, correlation: float
-) -> np.ndarray:
+def robust_error_ratio(x: np.ndarray, outcomes: np.ndarray, subject: np.ndarray, correlation: float) -> np.ndarray:
     """Each coefficient's cluster-robust standard error over the random-intercept model's, across outcomes.
 
     It is near 1 if any two rows of a subject are equally correlated, and larger if their trends differ.
@@ -122,9 +118,7 @@ def robust_error_ratio(
     projector = np.linalg.pinv(whitened)
     residuals = y - y @ projector.T @ whitened.T
     influence = design.to_columns @ projector
-    robust = sum(
-        (np.add.reduceat(influence * each, design.starts, axis=1) ** 2).sum(axis=1) for each in residuals
-    )
+    robust = sum((np.add.reduceat(influence * each, design.starts, axis=1) ** 2).sum(axis=1) for each in residuals)
     return np.sqrt(robust / ((influence**2).sum(axis=1) * (residuals**2).mean(axis=1).sum()))
 
 
@@ -152,17 +146,13 @@ class _RestrictedLikelihood:
         parts = [outcomes - means[:, design.of_row]]
         parts += [means[:, member] * np.sqrt(design.sizes[member]) for member in design.members]
         self.squares = np.stack([(part**2).sum(axis=1) for part in parts], axis=1)
-        self.cross = np.stack(
-            [part @ block for part, block in zip(parts, design.blocks, strict=True)], axis=1
-        )
+        self.cross = np.stack([part @ block for part, block in zip(parts, design.blocks, strict=True)], axis=1)
         self.loadings = np.stack([np.ones(len(parts)), design.stratum_sizes])
 
     def least_within_squares(self) -> np.ndarray:
         strengths, directions = np.linalg.eigh(self.design.products[0])
         varying = strengths > 1e-10
-        return self.squares[:, 0] - (self.cross[:, 0] @ directions[:, varying]) ** 2 @ (
-            1 / strengths[varying]
-        )
+        return self.squares[:, 0] - (self.cross[:, 0] @ directions[:, varying]) ** 2 @ (1 / strengths[varying])
 
     def at(self, ratio: np.ndarray) -> _State:
         products, counts, loadings = self.design.products, self.design.stratum_counts, self.loadings

@@ -159,9 +159,7 @@ class Chains:
 
     def _draw_values(self, means: np.ndarray, sd: np.ndarray) -> None:
         rows = self.unknown
-        self.y[:, rows] = draw_truncated_normal(
-            means[:, rows], sd, self.lower[rows], self.upper[rows], self.rng
-        )
+        self.y[:, rows] = draw_truncated_normal(means[:, rows], sd, self.lower[rows], self.upper[rows], self.rng)
 
 
 def _squares(values: np.ndarray) -> np.ndarray:

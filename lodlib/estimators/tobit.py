@@ -27,9 +27,7 @@ class SeparationError(NotEstimableError):
         self.columns = columns
 
 
-def fit_tobit(
-    x: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray | None = None
-) -> TobitFit:
+def fit_tobit(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.ndarray | None = None) -> TobitFit:
     """Maximise the likelihood. Equal bounds are an exact value; rows with NaN bounds are ignored."""
     weights = np.ones(len(x)) if weights is None else weights
     used = (np.isfinite(lower) | np.isfinite(upper)) & (weights > 0)

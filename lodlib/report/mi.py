@@ -76,15 +76,11 @@ def _effect_cells(row: Any, mixed: bool) -> list[str]:
     return [effect, p_value(row.p_value), p_value(row.p_adjusted), f"{row.effect_size:z.2f}"]
 
 
-def _effect_table(
-    caption: str, rows: pd.DataFrame, keys: dict[str, str], analysis: dict[str, Any], note: str
-) -> Table:
+def _effect_table(caption: str, rows: pd.DataFrame, keys: dict[str, str], analysis: dict[str, Any], note: str) -> Table:
     """`keys` maps the leading columns to their headers."""
     mixed = rows["ratio"].nunique() > 1
     leading = _without_repeats(rows[list(keys)].to_numpy().tolist())
-    cells = [
-        [*start, *_effect_cells(row, mixed)] for start, row in zip(leading, rows.itertuples(), strict=True)
-    ]
+    cells = [[*start, *_effect_cells(row, mixed)] for start, row in zip(leading, rows.itertuples(), strict=True)]
     header = [*keys.values(), _effect_header(rows, analysis), "p", "Adjusted p", "Effect size"]
     reasons = [f"{reason[0].upper()}{reason[1:]}." for reason in rows["note"].unique() if reason]
     return Table(caption, header, cells, tuple(range(len(keys))), " ".join([note, *reasons[:5]]).strip())

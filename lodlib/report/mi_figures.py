@@ -26,14 +26,14 @@ _LIMIT: dict[str, Any] = {"color": "#777777", "linestyle": "--", "linewidth": 0.
 
 def forests(contrasts: pd.DataFrame, reference: str, level: str) -> list[Plot]:
     """Fold changes share an axis. Differences are each in their biomarker's units, so they do not."""
+    contrasts = contrasts[contrasts.groupby(["biomarker", "arm"])["shown"].transform("count") > 0]
     parts = [contrasts[contrasts["ratio"]]]
     parts += [rows for _, rows in contrasts[~contrasts["ratio"]].groupby("biomarker", sort=False)]
     plots: list[Plot] = []
     for part in parts:
         page = part.groupby(["biomarker", "arm"], sort=False).ngroup() // CONTRASTS_PER_FOREST
         for _, rows in part.groupby(page):
-            if rows["shown"].notna().any():
-                plots.append(_forest(rows, reference, level, f"contrasts{_suffix(len(plots))}"))
+            plots.append(_forest(rows, reference, level, f"contrasts{_suffix(len(plots))}"))
     return plots
 
 
@@ -42,9 +42,7 @@ def _forest(rows: pd.DataFrame, reference: str, level: str, name: str) -> Plot:
     first, ratio = next(iter(by_method.values())), bool(rows["ratio"].iloc[0])
     single = rows["biomarker"].nunique() == 1
     labels = first["arm"] if single else first["label"] + ": " + first["arm"]
-    series = {
-        method_label(key): (part["shown"], part["low"], part["high"]) for key, part in by_method.items()
-    }
+    series = {method_label(key): (part["shown"], part["low"], part["high"]) for key, part in by_method.items()}
     figure, axes = new_figure(7.2, 1.2 + len(first) * (0.13 + 0.05 * len(series)))
     forest(axes[0, 0], labels.tolist(), series, ratio=ratio)
     measure = f"Fold change over {reference}" if ratio else f"Difference from {reference}"
@@ -76,9 +74,7 @@ def observed_and_imputed(result: Result, names: list[str]) -> list[Plot]:
             panel.remove()
         kinds = list(_KINDS.values()) if imputer else [_KINDS["detected"]]
         keys = [Line2D([], [], linestyle="", markersize=4, **style) for style in kinds]
-        figure.legend(
-            handles=[*keys, Line2D([], [], label="Limit", **_LIMIT)], loc="outside upper center", ncols=4
-        )
+        figure.legend(handles=[*keys, Line2D([], [], label="Limit", **_LIMIT)], loc="outside upper center", ncols=4)
         plots.append(Plot(f"imputed_values{_suffix(len(plots))}", caption, figure))
     return plots
 

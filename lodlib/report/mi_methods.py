@@ -12,8 +12,7 @@ _REFERENCES = {
     "Journal of the Royal Statistical Society B 57, 289-300.",
     "Holm (": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics 6, 65-70.",
-    "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second "
-    "edition. Wiley.",
+    "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second edition. Wiley.",
     "Zhang and Guo": "Zhang S, Guo Y. Multiple imputation for cytokine/metabolite assay data with missing "
     "data and values below detectable limits of quantification.",
 }
@@ -67,9 +66,7 @@ def _model(result: Result, analysis: dict[str, Any]) -> str:
     scales = []
     for scale, words in (("log", "on the natural log scale"), ("linear", "as recorded")):
         if labels := [about["label"] for about in details["biomarkers"].values() if about["scale"] == scale]:
-            scales.append(
-                f"{sentence_list(labels) if len(labels) <= 12 else f'{len(labels):,} biomarkers'} {words}"
-            )
+            scales.append(f"{sentence_list(labels) if len(labels) <= 12 else f'{len(labels):,} biomarkers'} {words}")
     adjusted = f", adjusting for {sentence_list(analysis['covariates'])}" if analysis["covariates"] else ""
     size = f"{details['flow'][-1]['rows']:,} observations"
     size += f" of {details['subjects']:,} subjects" if details["subjects"] else ""
@@ -84,20 +81,14 @@ def _method(method: str, result: Result) -> str:
         return f"A Tobit model was fitted by maximum likelihood to the values that were not missing.{errors}"
     if method == "conventional":
         halved = (
-            "by half of it (by the limit itself where that was not positive)"
-            if _unhalved(result)
-            else "by half of it"
+            "by half of it (by the limit itself where that was not positive)" if _unhalved(result) else "by half of it"
         )
         return (
             f"In the conventional analysis, values below a limit were replaced {halved}, values above one "
             "by the limit, and missing values by the mean of the detected values on the modelling scale."
         )
     if method != "mi":
-        model = (
-            "one Tobit model on treatment and covariates"
-            if method == "mi_fixed"
-            else "a Tobit model for each arm"
-        )
+        model = "one Tobit model on treatment and covariates" if method == "mi_fixed" else "a Tobit model for each arm"
         return (
             f"“{method_label(method)}” (Zhang and Guo) imputed from {model}, with parameters fixed at their "
             "estimates, and used normal intervals."
@@ -124,15 +115,11 @@ def _unhalved(result: Result) -> bool:
 def _regression(result: Result, analysis: dict[str, Any]) -> str:
     regression = "linear regression"
     if result.details["subjects"]:
-        regression = (
-            "a linear mixed model with a random intercept per subject (restricted maximum likelihood)"
-        )
+        regression = "a linear mixed model with a random intercept per subject (restricted maximum likelihood)"
     text = f"Completed data were analysed by {regression}."
     if result.details["imputer"]:
         count = analysis["imputations"]
-        text += (
-            f" The results of {count:,} imputations were pooled by Rubin's rules (Little and Rubin, 2002)."
-        )
+        text += f" The results of {count:,} imputations were pooled by Rubin's rules (Little and Rubin, 2002)."
     return text
 
 

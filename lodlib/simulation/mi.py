@@ -47,9 +47,7 @@ def simulate(study: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
 def run_sample(study: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
     """Every method's estimate of the treatment effect in one simulated trial."""
     parallel, methods = study["design"] == "parallel", study["methods"]
-    keys: dict[str, Any] = (
-        {"covariates": ["age"]} if parallel else {"covariates": ["period"], "subject": "subject"}
-    )
+    keys: dict[str, Any] = {"covariates": ["age"]} if parallel else {"covariates": ["period"], "subject": "subject"}
     try:
         estimates = lodlib.fit_mi(
             simulate(study, rng),

@@ -130,6 +130,4 @@ def test_the_sampler_needs_repeated_detected_values():
     hidden = 2 * np.arange(20) + np.arange(20) % 2
     lower[hidden], upper[hidden] = -INF, 0.0
     with pytest.raises(NotEstimableError, match="two different detected values"):
-        draw_subject_imputations(
-            x, lower, upper, subject, fit_tobit(x, lower, upper), 5, np.random.default_rng(1)
-        )
+        draw_subject_imputations(x, lower, upper, subject, fit_tobit(x, lower, upper), 5, np.random.default_rng(1))

@@ -73,14 +73,10 @@ def test_logged_values_give_the_same_fold_changes_only_when_declared():
     assert plain.estimates["fold_change"].isna().all()
     assert any("uses the limit itself" in warning for warning in plain.warnings)
     means = logged["a"].fillna(logged["a"][logged["a_below"] == 0].mean()).groupby(frame["arm"]).mean()
-    assert rows(plain, "conventional").loc[DRUG, "estimate"] == pytest.approx(
-        means["drug"] - means["placebo"]
-    )
+    assert rows(plain, "conventional").loc[DRUG, "estimate"] == pytest.approx(means["drug"] - means["placebo"])
 
 
-@pytest.mark.parametrize(
-    "adjust, theirs", [("holm",) * 2, ("bonferroni",) * 2, ("benjamini_hochberg", "fdr_bh")]
-)
+@pytest.mark.parametrize("adjust, theirs", [("holm",) * 2, ("bonferroni",) * 2, ("benjamini_hochberg", "fdr_bh")])
 def test_each_method_s_contrasts_are_one_family(adjust, theirs):
     result = fit(trial(), outcome=["a", "b", "c"], covariates=["age"], methods=["mi", "tobit"], adjust=adjust)
     for method in ("mi", "tobit"):
@@ -118,9 +114,7 @@ def test_completed_data_sets_keep_bounds_and_give_the_estimates():
     assert list(mice["a_status"][:90] == "above") == list(above)
 
     assert list(sas["_Imputation_"].unique()) == list(range(1, 21))
-    fits = [
-        ols("np.log(a) ~ C(arm, Treatment('placebo'))", part).fit() for _, part in sas.groupby("_Imputation_")
-    ]
+    fits = [ols("np.log(a) ~ C(arm, Treatment('placebo'))", part).fit() for _, part in sas.groupby("_Imputation_")]
     estimates, variances = np.array([each.params for each in fits]), np.array([each.bse**2 for each in fits])
     np.testing.assert_allclose(rows(result)["estimate"], estimates.mean(axis=0))
     total = variances.mean(axis=0) + 1.05 * estimates.var(axis=0, ddof=1)
@@ -168,9 +162,7 @@ def test_a_site_that_never_measured_a_biomarker_is_left_out_of_it(absent):
     frame.loc[frame["site"] == absent, "b"] = None
     result = fit(frame, outcome="b", covariates=["site"])
     without = fit(frame[frame["site"] != absent], outcome="b", covariates=["site"])
-    assert rows(result, "tobit").loc[DRUG, "estimate"] == pytest.approx(
-        rows(without, "tobit").loc[DRUG, "estimate"]
-    )
+    assert rows(result, "tobit").loc[DRUG, "estimate"] == pytest.approx(rows(without, "tobit").loc[DRUG, "estimate"])
     blank = rows(result).index[rows(result)["estimate"].isna()]
     assert list(blank) == {"A": ["Intercept", "site[T.B]", "site[T.C]"], "C": ["site[T.C]"]}[absent]
     assert any("30 rows are left out" in warning for warning in result.warnings)
@@ -196,9 +188,7 @@ def test_doubtful_results_carry_warnings(monkeypatch):
     assert "fewer than 5 detected values in arm 'placebo'" in warnings and "Raise `imputations`" in warnings
     monkeypatch.setattr(subject_imputation, "FIRST_SWEEPS", 4)
     monkeypatch.setattr(subject_imputation, "MOST_SWEEPS", 4)
-    assert any(
-        "still disagreed" in warning for warning in fit(frame, outcome="b", subject="patient").warnings
-    )
+    assert any("still disagreed" in warning for warning in fit(frame, outcome="b", subject="patient").warnings)
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,7 @@ def test_a_panel_runs_and_gives_the_numbers_of_the_api(tmp_path, run_workflow):
     keys = {"outcome": ["LTC4", "IL5", "TARC", "never"], "treatment": "arm", "reference": "placebo"}
     keys |= {"subject": "patient", "covariates": ["C(period)"], "imputations": 10}
     analyses = {"panel": {"model": "mi", **keys}}
-    run_workflow(
-        tmp_path, {"data": "trial.csv", "seed": 7, "measurements": measurements, "analyses": analyses}
-    )
+    run_workflow(tmp_path, {"data": "trial.csv", "seed": 7, "measurements": measurements, "analyses": analyses})
 
     result, folder = lodlib.fit_mi(tmp_path / "trial.csv", measurements, seed=7, **keys), tmp_path / "results"
     pd.testing.assert_frame_equal(pd.read_parquet(folder / "panel" / "estimates.parquet"), result.estimates)

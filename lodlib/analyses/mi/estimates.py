@@ -37,9 +37,7 @@ def fit_rows(trial: Trial, marker: Biomarker, method: str, fit: Fit | str) -> Ro
 
 def estimates_table(parts: list[Rows], confidence: float, adjust: str) -> pd.DataFrame:
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    wald = wald_table(
-        "", rows["term"].tolist(), rows["estimate"], rows["std_error"], 0, confidence, rows["df"]
-    )
+    wald = wald_table("", rows["term"].tolist(), rows["estimate"], rows["std_error"], 0, confidence, rows["df"])
     table = {name: rows[name] if name in rows else wald[name].to_numpy() for name in wald if name != "note"}
     contrast = pd.notna(rows["arm"])
     adjusted = np.full(len(contrast), np.nan)

@@ -42,9 +42,7 @@ def fit_method(method: str, marker: Biomarker, imputations: int, rng: np.random.
         completed = _impute_by_arm(marker, imputations, rng)
     else:
         fit = _fit_tobit(marker)
-        completed = draw_imputations(
-            marker.x, marker.lower, marker.upper, imputations, rng, proper=False, fit=fit
-        )
+        completed = draw_imputations(marker.x, marker.lower, marker.upper, imputations, rng, proper=False, fit=fit)
     return replace(_pooled(marker, completed), df=np.inf)  # the published intervals are normal
 
 
@@ -112,9 +110,7 @@ def _tobit(marker: Biomarker) -> Fit:
         df = len(first) - (x == x[first][of_row]).all(axis=0).sum()
         for arm in np.unique(marker.arm):
             if len(set(subject[marker.arm[known] == arm])) < 2:
-                raise NotEstimableError(
-                    f"robust standard errors need two subjects in arm {marker.arms[arm]!r}"
-                )
+                raise NotEstimableError(f"robust standard errors need two subjects in arm {marker.arms[arm]!r}")
         if df < 1:
             raise NotEstimableError("there are too few subjects for robust standard errors")
         covariance = clustered_covariance(fit, marker.subject) * (len(first) - 1) / df
@@ -126,9 +122,7 @@ def _fit_tobit(marker: Biomarker) -> TobitFit:
         return fit_tobit(marker.x, marker.lower, marker.upper)
     except SeparationError as error:
         terms = listing(marker.names[column] for column in error.columns if column)
-        raise NotEstimableError(
-            f"{error} (see {terms}); merge that category or drop the covariate"
-        ) from error
+        raise NotEstimableError(f"{error} (see {terms}); merge that category or drop the covariate") from error
 
 
 def _pooled(marker: Biomarker, completed: np.ndarray) -> Fit:

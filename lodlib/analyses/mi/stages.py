@@ -23,9 +23,7 @@ def prepare(data: Any, measurements: dict[str, Any], analysis: dict[str, Any]) -
     outcomes = [analysis["outcome"]] if isinstance(analysis["outcome"], str) else analysis["outcome"]
     roles = [analysis[key] for key in ("treatment", "subject") if key in analysis]
     if twice := [name for name in roles if [*outcomes, *roles].count(name) > 1]:
-        raise InputError(
-            f"`outcome`, `treatment` and `subject` must be different columns: {twice[0]!r} is two."
-        )
+        raise InputError(f"`outcome`, `treatment` and `subject` must be different columns: {twice[0]!r} is two.")
     sample = select_rows(
         data,
         measurements,
@@ -118,9 +116,7 @@ def attempt(method: str, trial: Trial, marker: Biomarker, imputations: int, seed
         return str(error)
 
 
-def _about_fits(
-    trial: Trial, marker: Biomarker, fits: dict[str, Fit | str], analysis: dict[str, Any]
-) -> list[str]:
+def _about_fits(trial: Trial, marker: Biomarker, fits: dict[str, Fit | str], analysis: dict[str, Any]) -> list[str]:
     warnings = [warning for fit in fits.values() if isinstance(fit, Fit) for warning in fit.warnings]
     if isinstance(headline := fits[analysis["methods"][0]], Fit):
         warnings += cautions.about_correlation(marker, headline)

@@ -126,6 +126,8 @@ def narrow(trial: Trial, values: Measurement, already_logged: str | None) -> Bio
         open_columns = (np.abs(free * lengths) > 1e-7).any(axis=1)
 
     def reason(column: int) -> str:
+        if not located.any():
+            return f"no value of {values.name} is detected in any arm"
         arms = undetected
         if column in trial.contrasts:
             compared = (trial.arms[0], trial.arms[trial.contrasts.index(column) + 1])
@@ -157,7 +159,5 @@ def _free_directions(x: np.ndarray, independent: list[int], dependent: list[int]
     free = np.eye(x.shape[1])[:, dependent]
     if dependent:
         lengths = np.linalg.norm(x[:, independent], axis=0)
-        free[independent] = (
-            -np.linalg.lstsq(x[:, independent] / lengths, x[:, dependent])[0] / lengths[:, None]
-        )
+        free[independent] = -np.linalg.lstsq(x[:, independent] / lengths, x[:, dependent])[0] / lengths[:, None]
     return free
