@@ -27,9 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(check(arguments.configfile))
         else:
             config = init(arguments.directory, arguments.data)
-            print(
-                f"Wrote {config}. In {arguments.directory}, edit it and use `lodlib check` and `lodlib run`."
-            )
+            print(f"Wrote {config}. In {arguments.directory}, edit it and use `lodlib check` and `lodlib run`.")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
@@ -99,11 +97,7 @@ def _with_packaged_profiles(options: Sequence[str]) -> list[str]:
     from snakemake.cli import get_profile_dir
 
     packaged = {path.name: str(path) for path in (ROOT / "config" / "profiles").iterdir()}
-    words = [
-        w
-        for option in options
-        for w in (option.split("=", 1) if option.startswith("--profile=") else [option])
-    ]
+    words = [w for option in options for w in (option.split("=", 1) if option.startswith("--profile=") else [option])]
     return [
         packaged[word] if before == "--profile" and word in packaged and not get_profile_dir(word) else word
         for before, word in zip(["", *words], words, strict=False)
@@ -126,9 +120,7 @@ def _only_run_in(directory: Path) -> Iterator[None]:
             try:
                 stack.enter_context(FileLock(state / "lodlib.lock", timeout=0))
             except Timeout as error:
-                raise InputError(
-                    f"lodlib is running in {directory} already. Wait for it, or stop it."
-                ) from error
+                raise InputError(f"lodlib is running in {directory} already. Wait for it, or stop it.") from error
             # A lock may not reach across machines, so only this machine's runs count as dead.
             if unfinished.exists() and unfinished.read_text() == host:
                 shutil.rmtree(state / "locks", ignore_errors=True)

@@ -103,11 +103,7 @@ def _plain(value: Any, place: str) -> Any:
     if isinstance(value, list | tuple):
         items = _rejoined(value) if place.endswith("covariates") else value
         return [_plain(item, place) for item in items]
-    if (
-        isinstance(value, str)
-        and place.endswith("limit")
-        and re.fullmatch(r"-?[\d]+\.?\d*[eE][+-]?\d+", value)
-    ):
+    if isinstance(value, str) and place.endswith("limit") and re.fullmatch(r"-?[\d]+\.?\d*[eE][+-]?\d+", value):
         value = float(value)  # YAML takes 1e-3 for text
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -196,9 +192,7 @@ def _explain(error: ValidationError, place: str) -> str:
         kinds = [allowed] if isinstance(allowed, str) else allowed
         if "string" in kinds and isinstance(value, bool | int | float):
             about = f" {_QUOTE_WORDS}" if isinstance(value, bool) else " Put it in quotes."
-        return (
-            f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {value!r}.{about}"
-        )
+        return f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {value!r}.{about}"
     if error.validator in ("pattern", "not", "anyOf", "oneOf"):
         return f"Config key {path} cannot take {value!r}.{about}"
     message = error.message if len(error.message) < 200 else f"the limit is {allowed} ({error.validator})"

@@ -47,9 +47,7 @@ def check(config_path: str | os.PathLike[str]) -> str:
         sections.append(lines)
         faulty += [] if analyses else unreadable
     if unseen and not unread:
-        absent = [
-            f"There is no column {name!r}. {suggestion(name, sorted(columns))}" for name in sorted(unseen)
-        ]
+        absent = [f"There is no column {name!r}. {suggestion(name, sorted(columns))}" for name in sorted(unseen)]
         sections.append(["Measurements not found", *_paragraphs("Warning" if analyses else "Fault", absent)])
         faulty += [] if analyses else sorted(unseen)
     for name, analysis in analyses.items():
@@ -121,25 +119,18 @@ def _limits(values: Measurement) -> str:
 
 
 def _flow(flow: list[dict[str, Any]]) -> list[str]:
-    return _columns(
-        ["rows", "left out", "step"], [[step["rows"], step["left_out"], step["step"]] for step in flow]
-    )
+    return _columns(["rows", "left out", "step"], [[step["rows"], step["left_out"], step["step"]] for step in flow])
 
 
 def _columns(header: list[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     """A blank line and an aligned table. Floats are shares."""
     texts = [header] + [
-        [
-            cell if isinstance(cell, str) else f"{cell:.1%}" if isinstance(cell, float) else f"{cell:,}"
-            for cell in row
-        ]
+        [cell if isinstance(cell, str) else f"{cell:.1%}" if isinstance(cell, float) else f"{cell:,}" for cell in row]
         for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     align = [str.ljust if isinstance(cell, str) else str.rjust for cell in (rows[0] if rows else header)]
-    padded = [
-        [pad(cell, width) for pad, cell, width in zip(align, row, widths, strict=True)] for row in texts
-    ]
+    padded = [[pad(cell, width) for pad, cell, width in zip(align, row, widths, strict=True)] for row in texts]
     return ["", *(f"  {'  '.join(row)}".rstrip() for row in padded)]
 
 

@@ -91,6 +91,4 @@ class FailureLogs:
             if date != self.earlier.get(log):
                 message = log.read_text("utf-8", "replace").partition(_FAILED)[2].strip()
                 places.setdefault(message, log.relative_to(self.folder).with_suffix(""))
-        return "".join(f"\nError in {place}: {message}\n" for message, place in places.items() if message)[
-            :-1
-        ]
+        return "".join(f"\nError in {place}: {message}\n" for message, place in places.items() if message)[:-1]

@@ -29,9 +29,7 @@ def as_numbers(column: pd.Series, locate: Locate) -> np.ndarray:
     if holds_numbers(column):
         return column.astype("Float64").to_numpy(float, na_value=np.nan)
     if column.dtype.kind in "mM":
-        raise InputError(
-            f"Column {column.name!r} holds dates or times. Give a number, such as days, instead."
-        )
+        raise InputError(f"Column {column.name!r} holds dates or times. Give a number, such as days, instead.")
     numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
     stray = np.flatnonzero(np.isnan(numbers) & column.notna().to_numpy())
     if len(stray):
@@ -101,7 +99,5 @@ def level_codes(column: pd.Series, levels: list[str], name: str) -> np.ndarray:
     position = {level: index for index, level in enumerate(levels)}
     names = [level_name(level) for level in found]
     if unknown := [level for level in names if level not in position]:
-        raise InputError(
-            f"{name} has no level {listing(map(repr, unknown))}. Its levels are: {listing(levels, 30)}."
-        )
+        raise InputError(f"{name} has no level {listing(map(repr, unknown))}. Its levels are: {listing(levels, 30)}.")
     return np.array([position[level] for level in names], dtype=int)[codes]

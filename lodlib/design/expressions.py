@@ -125,8 +125,7 @@ class Interpreter:
         if not names:
             raise InputError(f"{label(node)} is not a finite number. Correct the expression.")
         places = [
-            ", ".join(f"{name} is {self._cell(name, row)}" for name in names)
-            + f" ({self.locate(row, names[0])})"
+            ", ".join(f"{name} is {self._cell(name, row)}" for name in names) + f" ({self.locate(row, names[0])})"
             for row in rows[:3]
         ]
         cause = " A logarithm needs values above zero." if "log" in (function_of(node) or "") else ""
@@ -223,9 +222,7 @@ class Interpreter:
             return (np.maximum(low, 0.0) if measurement.scale == "log" else low), high
         values = self.numbers(node)
         used = [self.measurements.get(name) for name in columns_of(node)]
-        censored = reduce(
-            np.logical_or, [each.censored for each in used if each], np.zeros(len(values), bool)
-        )
+        censored = reduce(np.logical_or, [each.censored for each in used if each], np.zeros(len(values), bool))
         return np.where(censored, -np.inf, values), np.where(censored, np.inf, values)
 
     def _is_text(self, node: ast.expr) -> bool:
@@ -267,10 +264,7 @@ class Interpreter:
             ranks = np.arange(len(distinct), dtype=float)
             self._note_absent_level(left, right)
             self._note_absent_level(right, left)
-        a, b = (
-            np.resize(part, len(self.frame))
-            for part in np.split(np.r_[ranks, np.nan][codes], [len(sides[0])])
-        )
+        a, b = (np.resize(part, len(self.frame)) for part in np.split(np.r_[ranks, np.nan][codes], [len(sides[0])]))
         return (a, a), (b, b)
 
     def _note_absent_level(self, column: ast.expr, level: ast.expr) -> None:

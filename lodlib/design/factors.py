@@ -76,9 +76,7 @@ def _is_valid_option(key: str, value: Any) -> bool:
 def _options(call: ast.Call, allowed: tuple[str, ...]) -> dict[str, Any]:
     given = dict(zip(allowed, call.args[1:], strict=False)) | {str(k.arg): k.value for k in call.keywords}
     if len(given) < len(call.args[1:]) + len(call.keywords) or not set(given) <= set(allowed):
-        raise InputError(
-            f"Cannot read {label(call)}. The options of {function_of(call)}: {listing(allowed)}."
-        )
+        raise InputError(f"Cannot read {label(call)}. The options of {function_of(call)}: {listing(allowed)}.")
     options = {}
     for key, value in given.items():
         if isinstance(value, ast.Call) and function_of(value) in ("Treatment", "contr.treatment"):
@@ -121,8 +119,7 @@ def _categorical(node: ast.expr, source: ast.expr, options: dict[str, Any], rows
     reference = level_name(options.get("reference", levels[0]))
     if reference not in levels:
         raise InputError(
-            f"No analysed row has the reference level {reference!r} of {name}. "
-            f"Choose from: {listing(levels, 30)}."
+            f"No analysed row has the reference level {reference!r} of {name}. Choose from: {listing(levels, 30)}."
         )
     levels = [reference, *(level for level in levels if level != reference)]
     return Factor(name, source, levels, width=len(levels))

@@ -87,9 +87,7 @@ def build_design(terms: Sequence[str], sample: Sample) -> Design:
     def encode(frame: pd.DataFrame) -> np.ndarray:
         return code_rows(Interpreter(frame, lambda row, _: f"new row {row + 1}", moments=rows.moments))
 
-    positions = {
-        term: [names.index(name) for name in own] for term, own in zip(model, term_names, strict=True)
-    }
+    positions = {term: [names.index(name) for name in own] for term, own in zip(model, term_names, strict=True)}
     variables = {
         name: list(dict.fromkeys(column for node in term for column in columns_of(node)))
         for name, term in model.items()

@@ -82,9 +82,7 @@ class Sample:
         for name, about in facts["measurements"].items():
             bounds: dict[str, Any] = {bound: table[f"{bound}:{name}"].to_numpy(copy=True) for bound in BOUNDS}
             warnings = tuple(about["warnings"])
-            measurements[name] = Measurement(
-                name, about["label"], about["scale"], warnings=warnings, **bounds
-            )
+            measurements[name] = Measurement(name, about["label"], about["scale"], warnings=warnings, **bounds)
         return cls(frame, measurements, part("id:"), **facts["account"])
 
     def save(self, path: storage.PathLike) -> None:
@@ -172,9 +170,7 @@ def select_rows(
     row_ids = table.frame[list(table.keys)].rename(columns={"row": "row_key"}).reset_index(drop=True)
     row_ids.insert(0, "row", table.row_numbers())
     chosen = {name: parsed[name] for name in measured}
-    return Sample(
-        frame, chosen, row_ids, flow, list(dict.fromkeys(warnings)), list(table.sources), table.name
-    )
+    return Sample(frame, chosen, row_ids, flow, list(dict.fromkeys(warnings)), list(table.sources), table.name)
 
 
 def _count(flow: list[dict[str, Any]], step: str, left_out: np.ndarray, always: bool = False) -> None:

@@ -43,14 +43,10 @@ class Spellings(Collection[str]):
 
 
 def interpreter_for(table: Table, measurements: Any) -> Interpreter:
-    return Interpreter(
-        table.frame, lambda row, column: table.locate(table.frame.index[row], column), measurements
-    )
+    return Interpreter(table.frame, lambda row, column: table.locate(table.frame.index[row], column), measurements)
 
 
-def apply_subset(
-    table: Table, subset: str, condition: ast.expr, specs: dict[str, Any]
-) -> tuple[np.ndarray, list[str]]:
+def apply_subset(table: Table, subset: str, condition: ast.expr, specs: dict[str, Any]) -> tuple[np.ndarray, list[str]]:
     """Each row's verdict (1 meets the condition, 0 does not, NaN unknown), and any warnings."""
     used = {name: specs[name] for name in columns_of(condition) if name in specs}
     # The plain columns go first, so that the cells of rows they rule out are never parsed.

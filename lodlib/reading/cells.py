@@ -29,9 +29,7 @@ Words = Mapping[str, Kind]
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing"})
 _DETECTION = "lod llod dl mdl idl ld rl mrl lor detectionlimit limitofdetection reportinglimit"
-_QUANTITATION = (
-    "loq lloq lq ql pql quantitationlimit quantificationlimit limitofquantitation limitofquantification"
-)
+_QUANTITATION = "loq lloq lq ql pql quantitationlimit quantificationlimit limitofquantitation limitofquantification"
 _UPPER = "uloq ulod ulq loq range upperlimit quantitationlimit quantificationlimit"
 _BUILT_IN: Words = {
     **{sign + name: Kind.BELOW for name in _DETECTION.split() for sign in ("<", "below")},
@@ -139,9 +137,7 @@ def parse_texts(texts: pa.Array, words: Words) -> Cells:
     rest = np.flatnonzero(np.isnan(numbers) & texts.is_valid().to_numpy(zero_copy_only=False))
     if not words:
         others = texts.take(rest)
-        limits = plain_numbers(
-            pc.if_else(pc.starts_with(others, "<"), pc.utf8_slice_codeunits(others, 1), None)
-        )
+        limits = plain_numbers(pc.if_else(pc.starts_with(others, "<"), pc.utf8_slice_codeunits(others, 1), None))
         simple = np.isfinite(limits)
         cells.kind[rest[simple]], cells.number[rest[simple]] = Kind.BELOW, limits[simple]
         rest = rest[~simple]

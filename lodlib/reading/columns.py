@@ -174,9 +174,7 @@ def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -
 
 
 def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> Any:
-    pointed, doubtful = numbers.with_decimal_point(
-        cells, typing.source.get("decimal"), typing.marks, typing.separator
-    )
+    pointed, doubtful = numbers.with_decimal_point(cells, typing.source.get("decimal"), typing.marks, typing.separator)
     if doubtful.any() and (measured or numbers.matches(cells.filter(doubtful), numbers.RESULT).any()):
         typing.refuse(
             name,
@@ -251,9 +249,7 @@ def _levels(typing: _Typing, name: str, cells: pa.Array) -> Any:
         for groups, done, setting in ((alike, "one level", "true"), (genotypes, "different levels", "false")):
             if groups:
                 found = listing((" and ".join(map(repr, group)) for group in groups), 5)
-                typing.warn(
-                    name, f"holds {found}, read as {done}. `match_case: {setting}` under data undoes that."
-                )
+                typing.warn(name, f"holds {found}, read as {done}. `match_case: {setting}` under data undoes that.")
     if alike and not typing.source.get("match_case"):
         common = {spelling: group[0] for group in alike for spelling in group}
         cells = pa.array([common.get(cell, cell) for cell in cells.to_pylist()], cells.type)

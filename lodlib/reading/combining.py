@@ -26,9 +26,7 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
     # The flow starts from the keys of all files, so that it also counts rows that only later files have.
     everyone = np.concatenate([codes[0], np.setdiff1d(np.concatenate(codes[1:]), codes[0])])
     flow = [step for table in tables if len(table.flow) > 1 for step in _named_flow(table, table.name)]
-    flow.append(
-        flow_step(f"Rows in any of the {len(tables)} files, matched on {listing(keys)}", 0, len(everyone))
-    )
+    flow.append(flow_step(f"Rows in any of the {len(tables)} files, matched on {listing(keys)}", 0, len(everyone)))
     for table, code in zip(tables, codes, strict=True):
         found = np.isin(everyone, code)
         if not found.any():
@@ -135,15 +133,11 @@ def stack(parts: dict[str, Table], part_column: str, measured: Collection[str], 
     return replace(stacked, frame=pd.DataFrame(columns), flow=_stacked_flow(parts), keys=keys)
 
 
-def _appended(
-    stacked: Table, name: str, pieces: dict[str, Any], measured: Collection[str], source: Source
-) -> Any:
+def _appended(stacked: Table, name: str, pieces: dict[str, Any], measured: Collection[str], source: Source) -> Any:
     filled = {part: piece for part, piece in pieces.items() if piece.notna().any()}
     numeric = [part for part, piece in filled.items() if piece.dtype.kind in "iufb"]
     if len({str(piece.dtype) for piece in pieces.values()}) > 1 and len(numeric) == len(filled):
-        return pd.Series(
-            np.concatenate([piece.to_numpy(float, na_value=np.nan) for piece in pieces.values()])
-        )
+        return pd.Series(np.concatenate([piece.to_numpy(float, na_value=np.nan) for piece in pieces.values()]))
     if all(isinstance(piece.dtype, pd.CategoricalDtype) for piece in pieces.values()):
         levels = list(dict.fromkeys(level for piece in pieces.values() for level in piece.cat.categories))
         return pd.concat([piece.cat.set_categories(levels) for piece in pieces.values()], ignore_index=True)
@@ -179,11 +173,7 @@ def _appended(
 
 def _stacked_flow(parts: dict[str, Table]) -> list[dict[str, Any]]:
     rows = {part: table.flow[0]["rows"] for part, table in parts.items()}
-    flow = [
-        flow_step(
-            f"Rows in {listing(f'{part} ({size:,})' for part, size in rows.items())}", 0, sum(rows.values())
-        )
-    ]
+    flow = [flow_step(f"Rows in {listing(f'{part} ({size:,})' for part, size in rows.items())}", 0, sum(rows.values()))]
     for part, table in parts.items():
         for step in _named_flow(table, part)[1:]:
             rows[part] = step["rows"]

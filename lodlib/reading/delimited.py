@@ -31,9 +31,7 @@ def read_delimited(source: Source) -> Grid:
     del raw
     if "\0" in text and not re.search(r"[\x01-\x08]", text):  # the padding of fixed-width exports
         text = text.replace("\0", "")
-    if "\0" in text or re.match(
-        r"\s*(<(!doctype|html|\?xml)|version https://git-lfs)", text[:200], re.IGNORECASE
-    ):
+    if "\0" in text or re.match(r"\s*(<(!doctype|html|\?xml)|version https://git-lfs)", text[:200], re.IGNORECASE):
         raise InputError(
             f"{path} is not a table in a format that lodlib reads. Save it as CSV, xlsx, parquet, "
             "or a SAS, Stata or SPSS file. If it was downloaded, check that the download is the data."
@@ -62,9 +60,7 @@ def _content(path: str) -> bytes:
         except Exception as error:  # gzip and zlib share no class of error
             raise InputError(f"{path} is a damaged gzip file. Copy it again.") from error
         if len(raw) > MOST_BYTES:
-            raise InputError(
-                f"{path} unpacks to over {MOST_BYTES // 1024**3} GiB. Save fewer rows or columns."
-            )
+            raise InputError(f"{path} unpacks to over {MOST_BYTES // 1024**3} GiB. Save fewer rows or columns.")
     return raw
 
 
@@ -142,8 +138,7 @@ def _records(path: str, text: str, separator: str) -> Iterator[list[str]]:
             yield row
     except csv.Error:
         raise InputError(
-            f"{path}, row {number + 1}, opens a quotation mark that swallows the rows after it. Close or"
-            " remove it."
+            f"{path}, row {number + 1}, opens a quotation mark that swallows the rows after it. Close or remove it."
         ) from None
 
 

@@ -39,13 +39,7 @@ def describe_cells(table: Table, column: str, where: np.ndarray, most: int = 8) 
         file = places[0].rpartition("row ")[0]
         rows = places[0] + "".join(f", {place.removeprefix(file + 'row ')}" for place in places[1:])
         more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
-        text = (
-            "a blank"
-            if pd.isna(cell)
-            else repr(cell)
-            if isinstance(cell, str)
-            else str(cell).removesuffix(".0")
-        )
+        text = "a blank" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else str(cell).removesuffix(".0")
         texts.append(f"{text} ({rows}{more})")
     return "; ".join(texts) + (f"; and {len(distinct) - most:,} more" if len(distinct) > most else "")
 
@@ -86,8 +80,7 @@ def with_limit_table(table: Table, listed: Table, layout: Source) -> Table:
     columns = np.array([found[name] or "" for name in names])
     if not any(columns):
         raise InputError(
-            f"No analyte of {listed.name} ({listing(names, 5)}) is a column of {table.name}. Check"
-            f" {where}.analyte."
+            f"No analyte of {listed.name} ({listing(names, 5)}) is a column of {table.name}. Check {where}.analyte."
         )
     extras, faults = dict(table.extras), dict(table.column_faults)
     for column in filter(None, dict.fromkeys(columns.tolist())):
@@ -111,9 +104,7 @@ def with_limit_table(table: Table, listed: Table, layout: Source) -> Table:
             by_label[table.frame.index] = limits[role].reindex(own)
             _fill(extras, (column, role), by_label)
     notes = [*table.notes, f"{listed.notes[0]}, limits for {len(set(columns) - {''}):,} of the columns"]
-    return replace(
-        table, extras=extras, column_faults=faults, notes=notes, warnings=table.warnings + listed.warnings
-    )
+    return replace(table, extras=extras, column_faults=faults, notes=notes, warnings=table.warnings + listed.warnings)
 
 
 def _fill(extras: dict[tuple[str, str], np.ndarray], key: tuple[str, str], limits: np.ndarray) -> None:

@@ -111,9 +111,7 @@ def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
 def _header(grid: Grid, source: Source, filled: np.ndarray, wanted: set[str]) -> int:
     if "header_row" in source:
         if source["header_row"] - 1 not in filled:
-            raise InputError(
-                f"Config key data.header_row is {source['header_row']}, an empty row of {grid.name}."
-            )
+            raise InputError(f"Config key data.header_row is {source['header_row']}, an empty row of {grid.name}.")
         return source["header_row"] - 1
     rows = grid.rows(filled[:_HEAD])
     sizes = [sum(map(bool, row)) for row in rows]
@@ -131,8 +129,7 @@ def _header(grid: Grid, source: Source, filled: np.ndarray, wanted: set[str]) ->
             sizes[position] += not row[0] and sizes[position] > 1  # R and pandas leave the first name blank
     if not candidates:
         raise InputError(
-            f"{grid.name} has no row of column names above its numbers. Add one, or set `header_row` under"
-            " data."
+            f"{grid.name} has no row of column names above its numbers. Add one, or set `header_row` under data."
         )
     best = max(candidates, key=lambda position: (named[position], sizes[position]))
     lost = [filled[at] + 1 for at in range(best) if sizes[at] >= max(sizes[best], 3) and numeric[at] > 1]
@@ -200,9 +197,7 @@ def _is_word(cell: str) -> bool:
 
 
 def _holds_units(row: list[str], below: list[list[str]]) -> bool:
-    over_numbers = [
-        cell for at, cell in enumerate(row) if cell and any(looks_numeric(other[at]) for other in below)
-    ]
+    over_numbers = [cell for at, cell in enumerate(row) if cell and any(looks_numeric(other[at]) for other in below)]
     return all(map(_is_word, over_numbers)) and any(map(_UNIT.fullmatch, over_numbers))
 
 

@@ -70,9 +70,7 @@ def _declared(table: Table, column: str, name: str, spec: Spec, role: str, facto
     if isinstance(given, str) and re.fullmatch(PLAIN, given) and table.find(given) is None:
         given = float(given)  # YAML reads 1e-3 as text
     if given == TO_FILL_IN:
-        raise InputError(
-            f"Config key measurements.{name}.{role} is still {given}. Give the laboratory's limit."
-        )
+        raise InputError(f"Config key measurements.{name}.{role} is still {given}. Give the laboratory's limit.")
     limits = np.full(len(table.frame), np.nan if given is None or isinstance(given, str) else float(given))
     per_row = table.extra(column, f"row_{role}")
     layers = [table.extra(column, role), None if per_row is None else converted(per_row, factors)]
@@ -117,9 +115,7 @@ def _apply_flags(results: Results, words: Words) -> None:
         return
     marked = (results.kind >= Kind.BELOW) & (results.kind <= Kind.ABOVE)
     conflict |= marked & (flagged >= Kind.BELOW) & ((results.kind == Kind.ABOVE) != (flagged == Kind.ABOVE))
-    results.refuse(
-        conflict, "is marked in two ways that contradict each other", "Correct the cell or its flags."
-    )
+    results.refuse(conflict, "is marked in two ways that contradict each other", "Correct the cell or its flags.")
     results.kind[:] = np.where(has_flag & (results.kind != Kind.UNKNOWN), flagged, results.kind)
 
 
@@ -217,8 +213,7 @@ def _require_sound(
         results.refuse(
             detected & (lower <= 0),
             "has values that are not positive, which the log scale cannot take",
-            f"If they are non-detects, give {key}.limit, and with a flag column also `words: {{below: 0}}`."
-            f" {linear}",
+            f"If they are non-detects, give {key}.limit, and with a flag column also `words: {{below: 0}}`. {linear}",
         )
         results.refuse(
             ~detected & ((upper <= 0) | (np.isfinite(lower) & (lower <= 0))),

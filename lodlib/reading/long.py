@@ -50,9 +50,7 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     for code, rows in pd.Series(analytes).groupby(analytes).indices.items():
         name = names[code]
         if name in wide.frame:
-            raise InputError(
-                f"{table.name} has both an analyte and a column named {name!r}. Use data.rename."
-            )
+            raise InputError(f"{table.name} has both an analyte and a column named {name!r}. Use data.rename.")
         at = np.full(len(first_rows), -1)
         at[samples[rows]] = rows
         column = pd.Series(values.take(at, allow_fill=True))
@@ -91,8 +89,7 @@ def _namesakes(name: str, names: pd.Index, analytes: np.ndarray, has_result: np.
     """Warn of analytes such as `Hg.` beside `Hg`, which occur only in the samples that lack it."""
     word = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
     return [
-        f"The analyte {other!r} occurs only in samples without {name!r}. If they are the same, spell them"
-        " alike."
+        f"The analyte {other!r} occurs only in samples without {name!r}. If they are the same, spell them alike."
         for code, other in enumerate(names)
         if other != name and word.search(fold(other)) and not has_result[analytes == code].any()
     ]
@@ -116,9 +113,7 @@ def _without_duplicates(table: Table, keys: list[str], analyte: str, policy: str
     return table.leave_out(extra, f"Duplicate results, of which the {policy} is kept")
 
 
-def _per_sample(
-    table: Table, samples: np.ndarray, first_rows: np.ndarray, keys: list[str], used: set[str]
-) -> Table:
+def _per_sample(table: Table, samples: np.ndarray, first_rows: np.ndarray, keys: list[str], used: set[str]) -> Table:
     """The columns that describe samples. One that varies within a sample cannot be used."""
     wide = reordered(replace(table, frame=table.frame.drop(columns=list(used))), first_rows)
     columns, faults = {}, dict(table.column_faults)
@@ -136,9 +131,7 @@ def _per_sample(
                 " data.long, as part of `sample` or as the qualifier or limit, or choose rows with"
                 " data.keep."
             )
-    return replace(
-        wide, frame=pd.DataFrame(columns), column_faults=faults, column_warnings=dict(table.column_warnings)
-    )
+    return replace(wide, frame=pd.DataFrame(columns), column_faults=faults, column_warnings=dict(table.column_warnings))
 
 
 def _fault_as_covariate(name: str, wide: Table) -> str:

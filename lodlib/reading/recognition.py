@@ -66,9 +66,7 @@ def measurements_in(table: Table) -> dict[str, Proposal]:
     taken = {name for roles in companions.values() for name in roles.values()} | set(table.keys)
     # In a long file, a column that varies within samples is no analyte.
     taken |= {name for name in table.column_faults if table.keys and name not in table.places}
-    proposals = {
-        name: _proposal(table, name, companions.get(name, {})) for name in table.frame if name not in taken
-    }
+    proposals = {name: _proposal(table, name, companions.get(name, {})) for name in table.frame if name not in taken}
     return {name: proposal for name, proposal in proposals.items() if proposal is not None}
 
 
@@ -100,9 +98,7 @@ def _companions(table: Table) -> dict[str, dict[str, str]]:
             continue
         for role, pattern in {**_LIMIT_NAMES, "flag": _FLAG}.items():
             stems = [re.sub(form, "", _plain(name)) for form in (f"({pattern})$", f"^({pattern})")]
-            owners = [
-                by_stem[stem] for stem in stems if stem != _plain(name) and by_stem.get(stem, name) != name
-            ]
+            owners = [by_stem[stem] for stem in stems if stem != _plain(name) and by_stem.get(stem, name) != name]
             if owners and (role != "flag" or table.frame[name].nunique() <= 8):
                 found.setdefault(owners[0], {}).setdefault(role, name)
                 break
@@ -116,8 +112,7 @@ def _proposal(table: Table, name: str, companions: dict[str, str]) -> Proposal |
     unknown = table.frame[name][cells.kind == Kind.UNKNOWN].unique().tolist()
     qualifiers = table.extra(name, "qualifier")
     qualified = qualifiers is not None and any(
-        isinstance(key, str) and Kind.BELOW <= parse_cell(key)[0] <= Kind.ABOVE
-        for key in flag_keys(qualifiers)[1]
+        isinstance(key, str) and Kind.BELOW <= parse_cell(key)[0] <= Kind.ABOVE for key in flag_keys(qualifiers)[1]
     )
     distinct = len(np.unique(cells.number[cells.kind == Kind.DETECTED]))
     signs = marked.any() or companions or (unknown and distinct > 10)
@@ -146,27 +141,20 @@ def _proposal(table: Table, name: str, companions: dict[str, str]) -> Proposal |
         proposal.offered["scale"] = "linear"
         proposal.remarks["scale"] = "some values are not positive: give a limit above them, or this"
     units = table.extra(name, "unit")
-    if (
-        units is not None
-        and len(spellings := {unit_key(unit): unit for unit in pd.Series(units).dropna()}) > 1
-    ):
+    if units is not None and len(spellings := {unit_key(unit): unit for unit in pd.Series(units).dropna()}) > 1:
         proposal.offered["units"] = dict.fromkeys(spellings.values(), TO_FILL_IN)
         proposal.remarks["units"] = "the units are mixed: give a factor for each"
     return proposal
 
 
-def _propose_flags(
-    proposal: Proposal, flag: pd.Series, numbers: np.ndarray, has_limit: bool, nhanes: bool
-) -> None:
+def _propose_flags(proposal: Proposal, flag: pd.Series, numbers: np.ndarray, has_limit: bool, nhanes: bool) -> None:
     values = [value.item() if hasattr(value, "item") else value for value in flag.dropna().unique()]
     values = [int(value) if isinstance(value, float) and value.is_integer() else value for value in values]
     meanings = {"below": ["left", 1, True], "above": ["right"]}
     for side, kinds in (("below", (Kind.BELOW, Kind.UNQUANTIFIED)), ("above", (Kind.ABOVE,))):
         usual = is_flagged(pd.Series(values, dtype=object), meanings[side])
         chosen = [
-            value
-            for value, known in zip(values, usual, strict=True)
-            if known or parse_cell(str(value))[0] in kinds
+            value for value, known in zip(values, usual, strict=True) if known or parse_cell(str(value))[0] in kinds
         ]
         if chosen or (nhanes and side == "below"):
             proposal.keys[side] = {flag.name: 1 if nhanes else chosen[0] if len(chosen) == 1 else chosen}

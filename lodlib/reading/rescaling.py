@@ -25,9 +25,7 @@ def unit_factors(
     given = {unit_key(unit): factor for unit, factor in spec.get("units", {}).items()}
     if units is None:
         if given:
-            raise InputError(
-                f"Config key measurements.{name}.units needs a column of units in data.long.unit."
-            )
+            raise InputError(f"Config key measurements.{name}.units needs a column of units in data.long.unit.")
         return None
     codes, distinct = pd.factorize(units, use_na_sentinel=False)
     keys = ["" if pd.isna(unit) else unit_key(unit) for unit in distinct]

@@ -195,9 +195,7 @@ def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -
         frame = frame.loc[:, ~names.duplicated()]
     files.append(name)
     places: dict[str | None, np.ndarray] = {None: (len(files) - 1) * ROWS_PER_FILE + rows.astype(np.int64)}
-    return Table(
-        frame, name, [flow_step(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults
-    )
+    return Table(frame, name, [flow_step(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults)
 
 
 def _renamed(table: Table, source: Source) -> Table:
@@ -206,9 +204,7 @@ def _renamed(table: Table, source: Source) -> Table:
     table = table.renamed({table.column(old, "data.rename"): new for old, new in source["rename"].items()})
     if table.frame.columns.has_duplicates:
         twice = table.frame.columns[table.frame.columns.duplicated()][0]
-        raise InputError(
-            f"Config key data.rename gives {table.name} two columns named {twice!r}. Choose another name."
-        )
+        raise InputError(f"Config key data.rename gives {table.name} two columns named {twice!r}. Choose another name.")
     return table
 
 

@@ -24,9 +24,7 @@ FORMATS = {
 }
 
 
-def read_typed(
-    source: Source, form: str, measurements: Mapping[str, Any]
-) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The file's rows, and warnings by column. `measurements` are the specs by folded name."""
     path = source["file"]
     try:
@@ -64,9 +62,7 @@ def _readstat(source: Source, form: str) -> tuple[pd.DataFrame, Any]:
     if "encoding" in source and form != "por":
         options["encoding"] = source["encoding"]
     if form == "xport" and Path(path).stat().st_size % 80:
-        raise InputError(
-            f"{path} is cut short: a SAS transport file is made of 80-byte records. Copy it again."
-        )
+        raise InputError(f"{path} is cut short: a SAS transport file is made of 80-byte records. Copy it again.")
 
     def checked(**encoding: str) -> tuple[pd.DataFrame, Any]:
         meta = read(path, metadataonly=True, **options, **encoding)[1]

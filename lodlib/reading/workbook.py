@@ -62,8 +62,7 @@ def _sheet_name(book: Any, source: Source, wanted: set[str]) -> str:
     ] or filled
     if len(fitting) > 1:
         error = SeveralSheetsError(
-            f"{source['file']} has several sheets: {listing(map(repr, fitting))}. Under data, name one in"
-            " `sheet`."
+            f"{source['file']} has several sheets: {listing(map(repr, fitting))}. Under data, name one in `sheet`."
         )
         error.sheets = sorted(fitting, key=lambda name: -book.get_sheet_by_name(name).height)
         raise error
@@ -87,17 +86,13 @@ def _restore_hidden_content(path: str, sheet: str, rows: list[list[str]]) -> lis
             return [{k: html.unescape(v) for k, v in re.findall(r'(\w+)="([^"]*)"', text)} for text in found]
 
         ids = [tag.get("id") for tag in tags("xl/workbook.xml", "sheet") if tag.get("name") == sheet]
-        targets = [
-            tag["Target"] for tag in tags("xl/_rels/workbook.xml.rels", "Relationship") if tag["Id"] in ids
-        ]
+        targets = [tag["Target"] for tag in tags("xl/_rels/workbook.xml.rels", "Relationship") if tag["Id"] in ids]
         content = part("xl/" + targets[0].removeprefix("/xl/")) if targets else ""
         formats = [html.unescape(code) for code in re.findall(r'formatCode="([^"]*)"', part("xl/styles.xml"))]
     cell = r'<c r="([A-Z]+)(\d+)"'
     errors = re.findall(cell + r'[^>]* t="e"[^>/]*>.*?<v>([^<]*)</v>', content) if 't="e"' in content else []
     if "<f" in content:
-        unsolved = re.findall(
-            cell + r'(?![^>]*t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>', content
-        )
+        unsolved = re.findall(cell + r'(?![^>]*t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>', content)
         errors += [(letters, row, "#formula without a saved result") for letters, row in unsolved]
     for letters, row, error in errors:
         column = sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))

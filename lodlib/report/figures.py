@@ -51,9 +51,7 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **subplots_keys)
 
 
-def forest(
-    axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False
-) -> None:
+def forest(axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False) -> None:
     """Plot each series' (estimates, lows, highs) against `labels`. With `ratio`, they are ratios already.
 
     The first series is the headline. Another's far wider interval runs off the axis, ending in an arrow.
@@ -68,9 +66,7 @@ def forest(
     for index, (name, (estimate, low, high)) in enumerate(values.items()):
         y = positions + (index - (len(values) - 1) / 2) * step
         colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-        axes.hlines(
-            y, low.clip(left, right), high.clip(left, right), colour, linewidth=1 + 0.5 * (index == 0)
-        )
+        axes.hlines(y, low.clip(left, right), high.clip(left, right), colour, linewidth=1 + 0.5 * (index == 0))
         axes.plot(estimate, y, marker, color=colour, markersize=4.5 if index == 0 else 3.5, label=name)
         for end, arrow, beyond in (
             (left, "<", np.fmin(low, estimate) < left),

@@ -63,9 +63,7 @@ def write_report(config: Mapping[str, Any], sections: Sequence[str], path: str) 
         name: {key: value for key, value in keys.items() if key != "data" or value != config.get("data")}
         for name, keys in config["analyses"].items()
     }
-    write_page(
-        "report.html", path, config["title"], config["seed"], settings, analyses=analyses, sources=sources
-    )
+    write_page("report.html", path, config["title"], config["seed"], settings, analyses=analyses, sources=sources)
 
 
 def write_page(template: str, path: str, title: str, seed: int, settings: Any, **content: Any) -> None:

@@ -58,9 +58,7 @@ def test_names_and_terms_describe_the_columns():
     np.testing.assert_array_equal(design.matrix[:, 1:].T, [race == 2, race == 10, age, male, age * male])
 
 
-@pytest.mark.parametrize(
-    "option", ["reference=2", "Treatment(2)", "contr.treatment(base=2)", "levels=[2, 1, 10]"]
-)
+@pytest.mark.parametrize("option", ["reference=2", "Treatment(2)", "contr.treatment(base=2)", "levels=[2, 1, 10]"])
 def test_reference_level_can_be_chosen(option):
     design = design_of(f"C(race, {option})")
     assert [name.partition(")[")[2] for name in design.names[1:]] == ["T.1]", "T.10]"]
@@ -167,9 +165,7 @@ def test_raw_powers_of_a_year_are_not_collinear_but_a_constant_is():
     year = np.arange(2000.0, 2020)
     assert dependent_columns(np.vander(year, 4, increasing=True)) == []
     with pytest.raises(InputError, match="dose has the same value"):
-        require_full_rank(
-            np.column_stack([np.ones(20), year, np.full(20, 0.1)]), ["Intercept", "year", "dose"]
-        )
+        require_full_rank(np.column_stack([np.ones(20), year, np.full(20, 0.1)]), ["Intercept", "year", "dose"])
 
 
 def test_numbers_stored_as_text_are_used_with_a_warning():

@@ -47,9 +47,7 @@ def test_cells_flags_and_limit_columns_are_recognised(draft, tmp_path, monkeypat
 
 
 def test_no_limit_is_guessed(draft, tmp_path, monkeypatch):
-    config = draft(
-        Pb=["ND", "2", "3"], URXUCD=[0.025, 0.036, 1], URDUCDLC=[1, 0, 0], As=[0.5, 1, 2], As_cens=[1, 0, 0]
-    )
+    config = draft(Pb=["ND", "2", "3"], URXUCD=[0.025, 0.036, 1], URDUCDLC=[1, 0, 0], As=[0.5, 1, 2], As_cens=[1, 0, 0])
     assert [spec["limit"] for spec in config["measurements"].values()] == ["FILL_IN"] * 3
     monkeypatch.chdir(tmp_path / "study")
     with pytest.raises(InputError, match="measurements.URXUCD.limit is still FILL_IN"):
@@ -73,9 +71,7 @@ def test_a_long_layout(draft):
 def test_odd_names_stay_text_also_in_the_templates(draft, tmp_path):
     names = ["no", "1e3", "a: b # c", "{x}", '*"q"', "IL-6 (µg/L)"]
     assert list(draft(**dict.fromkeys(names, ["<1", "2"]))["measurements"]) == names
-    head, marker, templates = (
-        (tmp_path / "study/config/config.yaml").read_text("utf-8").partition("# analyses:")
-    )
+    head, marker, templates = (tmp_path / "study/config/config.yaml").read_text("utf-8").partition("# analyses:")
     analyses = complete_config(safe_load(head + re.sub("(?m)^# ", "", marker + templates)))["analyses"]
     assert [analysis["model"] for analysis in analyses.values()] == ["glm", "cpm", "mi"]
     assert analyses["exposures_and_outcome"]["exposures"] == names

@@ -42,9 +42,7 @@ def test_counts_and_limits_without_analyses(study):
 
 def test_each_analysis_shows_its_rows_and_handling_without_numba(study):
     config = study(measurements=MEASUREMENTS, analyses=ANALYSES)
-    code = (
-        f"import sys, lodlib.inspection as i; print(i.check({config!r})); assert 'numba' not in sys.modules"
-    )
+    code = f"import sys, lodlib.inspection as i; print(i.check({config!r})); assert 'numba' not in sys.modules"
     text = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     assert re.search(r"58 +2 +Missing Hg", text)
     assert re.search(r"Hg +15 +25.9% +modelled", text)
@@ -61,8 +59,6 @@ def test_all_faults_are_shown_with_what_could_be_read(study):
 
 def test_cells_outside_every_subset_are_no_fault(study):
     analysis = {"model": "cpm", "outcome": "Hg", "covariates": ["age"]}
-    assert "No faults" in check(
-        study(measurements={"Hg": {}}, analyses={"a": {**analysis, "subset": "age < 60"}})
-    )
+    assert "No faults" in check(study(measurements={"Hg": {}}, analyses={"a": {**analysis, "subset": "age < 60"}}))
     with pytest.raises(InputError, match="faults in analysis a"):
         check(study(measurements={"Hg": {}}, analyses={"a": analysis}))

@@ -196,9 +196,7 @@ def test_a_long_file_joined_to_a_wide_one():
     assert table.locate(0, "Cd") == "a.csv, row 6"
 
 
-@pytest.mark.parametrize(
-    ("policy", "lead", "left_out"), [("first", 4, 1), ("last", 6, 1), ("leave_out", None, 2)]
-)
+@pytest.mark.parametrize(("policy", "lead", "left_out"), [("first", 4, 1), ("last", 6, 1), ("leave_out", None, 2)])
 def test_duplicate_results_are_never_averaged(policy, lead, left_out):
     write(a=LONG + "3,F,a,Pb,6,,,ug/L\n1,F,a,Pb,1,,,ug/L\n")
     with pytest.raises(InputError, match="duplicate results for 'Pb': id 3 in rows 7, 8"):

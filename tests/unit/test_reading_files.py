@@ -125,9 +125,7 @@ def test_a_missing_file_suggests_its_neighbour():
         read(file="labs.csv")
 
 
-@pytest.mark.parametrize(
-    ("limit", "message"), [("MOST_BYTES", "GiB"), ("MOST_ROWS", "rows"), ("MOST_CELLS", "cells")]
-)
+@pytest.mark.parametrize(("limit", "message"), [("MOST_BYTES", "GiB"), ("MOST_ROWS", "rows"), ("MOST_CELLS", "cells")])
 def test_limits_on_size(monkeypatch, limit, message):
     monkeypatch.setattr(files, limit, 3)
     with pytest.raises(InputError, match=f"lodlib reads up to .*{message}"):

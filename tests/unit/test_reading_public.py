@@ -65,9 +65,7 @@ def test_wells(read, public_data):
     assert table.flow[1]["left_out"] == again.sum()
     for name, values in found.items():
         rows = raw[~again & (raw["Constituent"] == name)]
-        numbers = rows["Result"].str.removeprefix("ND<").astype(float) / np.where(
-            rows["Units"] == "ug/l", 1000, 1
-        )
+        numbers = rows["Result"].str.removeprefix("ND<").astype(float) / np.where(rows["Units"] == "ug/l", 1000, 1)
         assert values.below.sum() == non_detect[rows.index].sum()
         np.testing.assert_allclose(np.sort(values.upper[~values.missing]), np.sort(numbers), rtol=1e-14)
     data["long"] = {**layout, "duplicates": "separate"}
@@ -87,9 +85,7 @@ def test_sediment(read, public_data):
     with pytest.raises(InputError, match="duplicate results.*data.keep"):
         read("lab-files", {"file": "sediment_long.xls", "long": layout}, {"ALDRIN": {}})
     keep = {"QC_TYPE": "NA", "SAMPLE_TYPE": "SD"}
-    raw = pd.read_excel(
-        public_data / "lab-files" / "sediment_long.xls", engine="calamine", keep_default_na=False
-    )
+    raw = pd.read_excel(public_data / "lab-files" / "sediment_long.xls", engine="calamine", keep_default_na=False)
     raw = raw[(raw["QC_TYPE"] == "NA") & (raw["SAMPLE_TYPE"] == "SD") & (raw["RESULT_TYPE_CODE"] == "TRG")]
     raw = raw.drop_duplicates(["SAMPLE_ID", "PARAMETER_NAME"])
     raw = raw[raw["PARAMETER_UNITS"] != "%"]

@@ -28,9 +28,7 @@ def test_users_text_stays_text_in_a_self_contained_page(tmp_path):
         "sources": [{"path": MARKUP, "sha256": "ab12"}],
     }
     result = Result(pd.DataFrame(), warnings=["Beware " + MARKUP], details=facts)
-    write_section(
-        Section([table], body, [MARKUP], [MARKUP]), result, tmp_path / "a.json", tmp_path / "figures"
-    )
+    write_section(Section([table], body, [MARKUP], [MARKUP]), result, tmp_path / "a.json", tmp_path / "figures")
     config = {"title": MARKUP, "seed": 77, "analyses": {"a": {"title": MARKUP}}}
     write_report(config, [tmp_path / "a.json"], tmp_path / "report.html")
 
@@ -77,7 +75,5 @@ def test_formats(text, expected):
 @given(st.floats(-1e9, 1e9), st.floats(1e-9, 1e9))
 def test_printed_interval_is_close_to_the_true_one(estimate, margin):
     values = (estimate, estimate - margin, estimate + margin)
-    printed = [
-        float(part.replace(",", "")) for part in re.split(r" \(|, ", formatting.interval(*values)[:-1])
-    ]
+    printed = [float(part.replace(",", "")) for part in re.split(r" \(|, ", formatting.interval(*values)[:-1])]
     np.testing.assert_allclose(printed, values, rtol=0.006, atol=0.11 * margin)

@@ -114,11 +114,7 @@ def test_faulty_condition_is_refused_with_its_cause(subset, message):
         kept(subset)
 
 
-@given(
-    st.lists(
-        st.sampled_from([*"()[]{},.:*+-/<>=&|~`'@ 1", "age", "site", "Hg", "not ", " in ", "log", "isna"])
-    )
-)
+@given(st.lists(st.sampled_from([*"()[]{},.:*+-/<>=&|~`'@ 1", "age", "site", "Hg", "not ", " in ", "log", "isna"])))
 def test_any_text_gives_rows_or_a_message(pieces):
     try:
         assert set(kept("".join(pieces))) <= set(range(6))

@@ -108,9 +108,7 @@ def test_snakemakes_own_report_holds_the_results(copy):
 
 def test_more_replicates_redo_only_the_bootstrap_of_that_analysis(copy):
     write_study(copy, "replicates: 21", "replicates: 30")
-    assert planned(copy) == {
-        (rule, "my metals") for rule in ("glm_bootstrap", "glm_summary", "report_section")
-    }
+    assert planned(copy) == {(rule, "my metals") for rule in ("glm_bootstrap", "glm_summary", "report_section")}
 
 
 def test_changed_measurement_redoes_only_the_analysis_that_uses_it(copy):
@@ -155,9 +153,7 @@ def test_faulty_config_stops_before_any_job(fresh, old, new, message):
 def test_killed_run_resumes_with_its_finished_shards(fresh, finished):
     write_study(fresh, "shards: 2", "shards: 3", only="my metals")
     command = [*RUN, "--cores", "1", ESTIMATES]
-    with subprocess.Popen(
-        command, cwd=fresh, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as run:
+    with subprocess.Popen(command, cwd=fresh, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
         started = 0
         while started < 2:
             line = run.stderr.readline()

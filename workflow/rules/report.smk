@@ -5,9 +5,7 @@ rule report_section:
         estimates=report("results/{analysis}/estimates.csv", category="{analysis}"),
     output:
         section="results/{analysis}/section.json",
-        figures=report(
-            directory("results/{analysis}/figures"), patterns=["{name}.png"], category="{analysis}"
-        ),
+        figures=report(directory("results/{analysis}/figures"), patterns=["{name}.png"], category="{analysis}"),
     log:
         "logs/{analysis}/report_section.log",
     conda:
