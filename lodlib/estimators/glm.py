@@ -18,6 +18,7 @@ class PlainFit:
     dispersion: float  # Gaussian variance on the residual degrees of freedom; 1 in the other families
     log_likelihood: float
     df: float  # for t intervals; infinite where the dispersion is known
+    linear: np.ndarray  # each row's linear predictor
 
 
 def fit_plain_glm(
@@ -49,15 +50,11 @@ def fit_plain_glm(
         log_likelihood = best.log_likelihoods.sum() - weights @ gammaln(y + 1)
         unknown = basis.open_coefficients(best.flat)
     if unknown.all() or (unknown.any() and not partial):
-        cause = (
-            "collinear covariates"
-            if basis.aliased.any()
-            else "separation: covariates predict the outcome exactly"
-        )
+        cause = "collinear covariates" if basis.aliased.any() else "separation: covariates predict the outcome exactly"
         raise NotEstimableError(cause)
     coefficients = np.where(unknown, np.nan, basis.matrix @ parameters)
     covariance = np.where(unknown | unknown[:, None], np.nan, basis.matrix @ covariance @ basis.matrix.T)
-    return PlainFit(coefficients, covariance, dispersion, float(log_likelihood), float(df))
+    return PlainFit(coefficients, covariance, dispersion, float(log_likelihood), float(df), design @ parameters)
 
 
 def _derivatives(

@@ -17,9 +17,7 @@ def blocks(view: View) -> list[Block]:
 def _tails(view: View) -> list[Block]:
     if not view.residuals:
         return []
-    caption = "Distribution of each modelled exposure once the covariates' part is taken out. " + _first_only(
-        view
-    )
+    caption = "Distribution of each modelled exposure once the covariates' part is taken out. " + _first_only(view)
     curves = Plot("residual_curves", caption.strip(), glm_figures.residual_curves(view))
     sensitivity = view.result.tables["tail_sensitivity"]
     if sensitivity.empty:
@@ -39,7 +37,7 @@ def _tails(view: View) -> list[Block]:
     if sensitive := [view.labels[name] for name in moves.index[moves > LARGE_SHIFT]]:
         verdict = (
             f"For {sentence_list(sensitive)} the shape matters: it moves the estimate by more than {LARGE_SHIFT} "
-            "standard errors. Give the range in your paper, and be wary of a conclusion that holds under one shape only."
+            "standard errors. Give the range in your paper, and be wary of conclusions that hold under only one shape."
         )
     else:
         verdict = (
@@ -70,34 +68,30 @@ def _dependence(view: View) -> list[Block]:
         verdict = f"The marginal method is doubtful here: {'; and '.join(doubts)}. Rely on the copula method."
     else:
         verdict = (
-            f"Nothing here speaks against the marginal method: no correlation of residuals exceeds {STRONG_CORRELATION}, "
+            f"Nothing here speaks against the marginal method: no residual correlation exceeds {STRONG_CORRELATION}, "
             f"and it ignores at most {MUCH_IGNORED:.0%} of any exposure's non-detect probability."
         )
     found: list[Block] = []
-    if MARGINAL in view.methods:
+    if MARGINAL in view.estimated:
         found += [Heading("Can the marginal method be trusted?"), Paragraph(verdict)]
     if len(view.residuals) > 1:
-        caption = "Correlations between the modelled exposures' residuals, as normal scores and allowing for non-detects."
+        caption = (
+            "Correlations between the modelled exposures' residuals, as normal scores and allowing for non-detects."
+        )
         found += [Heading("Correlation of residuals")] * (not found)
         found.append(Plot("residual_correlations", caption, glm_figures.correlations(view)))
     return found
 
 
 def _computation(view: View) -> list[Block]:
-    methods = [
-        method
-        for method in view.methods
-        if method in TWO_STAGE and view.rows(method)["estimate"].notna().any()
-    ]
+    methods = [method for method in view.estimated if method in TWO_STAGE]
     if not methods:
         return []
     rows = view.diagnostics.loc[methods]
     columns = {
         "Method": map(method_label, methods),
         "Rows left out": (f"{count:,}" for count in rows["rows_left_out"]),
-        "Integration error": (
-            "<0.001" if error < 0.001 else f"{error:.3f}" for error in rows["integration_error"]
-        ),
+        "Integration error": ("<0.001" if error < 0.001 else f"{error:.3f}" for error in rows["integration_error"]),
         "Replicates": (f"{count:,}" for count in rows["replicates"]),
         "Failed": (f"{count:,}" for count in rows["failed_replicates"]),
     }
@@ -106,18 +100,14 @@ def _computation(view: View) -> list[Block]:
         f"last doubled. Under {INTEGRATION_TARGET} it can be ignored."
     )
     if rows["negative_mass"].notna().any():
-        columns["Negative mass"] = (
-            DASH if np.isnan(mass) else f"{mass:.2f}" for mass in rows["negative_mass"]
-        )
+        columns["Negative mass"] = (DASH if np.isnan(mass) else f"{mass:.2f}" for mass in rows["negative_mass"])
         note += (
             " Negative mass: the sum of the joint Kaplan-Meier estimate's negative probabilities. Far from 0, that "
             "method is erratic."
         )
     found: list[Block] = [
         Heading("Integration and bootstrap"),
-        Table(
-            "Checks on the computation.", list(columns), list(zip(*columns.values(), strict=True)), note=note
-        ),
+        Table("Checks on the computation.", list(columns), list(zip(*columns.values(), strict=True)), note=note),
     ]
     if not (method := view.result.details["drawn_method"]):
         return found
@@ -137,9 +127,8 @@ def _computation(view: View) -> list[Block]:
         f"standard error by about {noise:.0%}; four times as many halve that."
     )
     header = ["Exposure", f"Wald {view.level} CI", f"Percentile {view.level} CI", "Replicates"]
-    caption = (
-        "Bootstrap distributions, with the estimate as a line. Each should be one hump near it. "
-        + _first_only(view)
+    caption = "Bootstrap distributions, with the estimate as a line. Each should be one hump near it. " + _first_only(
+        view
     )
     return [
         *found,

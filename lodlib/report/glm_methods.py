@@ -36,9 +36,7 @@ _REFERENCES = {
 
 
 def paragraphs(view: View) -> list[str]:
-    return [
-        " ".join(sentences) for sentences in (_model(view), _estimation(view), _inference(view)) if sentences
-    ]
+    return [" ".join(sentences) for sentences in (_model(view), _estimation(view), _inference(view)) if sentences]
 
 
 def references(view: View) -> list[str]:
@@ -64,54 +62,53 @@ def _model(view: View) -> list[str]:
         sentences.append(f"{subject} entered {_ENTERS[kind]}.")
     low, high = (f"{100 * analysis['triage'][key]:g}%" for key in ("substitute_below", "dichotomize_above"))
     if names := _named(view, "handling", "substituted"):
-        upper = ", and values above an upper limit to that limit" * int(view.exposures["above"].any())
+        above = view.exposures.loc[view.exposures["handling"] == "substituted", "above"]
+        upper = ", and values above an upper limit to that limit" * int(above.any())
         sentences.append(
             f"Where under {low} of values were outside the limit of detection (LOD), non-detects were set to "
             f"LOD/√2{upper} ({names})."
         )
     if names := _named(view, "handling", "dichotomized"):
-        sentences.append(
-            f"Where over {high} were beyond a limit, we used an indicator of its side ({names})."
-        )
+        sentences.append(f"Where over {high} were beyond a limit, we used an indicator of its side ({names}).")
     return sentences
 
 
 def _estimation(view: View) -> list[str]:
     analysis, names = view.analysis, _named(view, "handling", "modelled")
     if not names:
-        return [
-            "No exposure was left to be modelled, so all methods give the ordinary regression's estimates."
-        ]
-    two_stage = [method for method in view.methods if method in TWO_STAGE]
-    others = [_COMPARATORS[method] for method in view.methods if method in _COMPARATORS]
+        return ["No exposure was left to be modelled, so all methods give the ordinary regression's estimates."]
+    two_stage = [method for method in view.estimated if method in TWO_STAGE]
+    others = [_COMPARATORS[method] for method in view.estimated if method in _COMPARATORS]
     descriptions = {
         COPULA: f"a Gaussian copula on their Kaplan-Meier curves, which were continued by {_TAILS[analysis['tail']]} "
-        f"where fewer than {FEWEST_AT_RISK} rows were at risk (an extension in lodlib, not part of the published method)",
+        f"where fewer than {FEWEST_AT_RISK} rows were at risk "
+        "(an extension in lodlib, not part of the published method)",
         MARGINAL: "the product of their Kaplan-Meier curves (the marginal approximation)",
         JOINT_KM: "the multivariate Kaplan-Meier estimator (Prentice and Zhao 2018)",
     }
+    modelled = view.exposures[view.exposures["handling"] == "modelled"]
     sentences = []
     if view.methods[0] not in TWO_STAGE:
         sentences.append(f"Non-detects of {names} were handled by {others.pop(0)}.")
     if two_stage:
         opening = "For comparison, they" if sentences else f"Non-detects of {names}"
-        slopes = (
-            "Gehan ranks (Jin et al. 2003)"
-            if analysis["aft"] == "rank"
-            else "least squares (Jin et al. 2006)"
-        )
-        covariates = "the other terms of the model"
+        slopes = "Gehan ranks (Jin et al. 2003)" if analysis["aft"] == "rank" else "least squares (Jin et al. 2006)"
+        covariates = "the model's terms other than these exposures"
         if "aft_covariates" in analysis or not view.result.details["aft_covariates"]:
             covariates = sentence_list(analysis.get("aft_covariates", [])) or "no covariate"
         scales = sentence_list(sorted({view.result.details["scales"][name] for name in view.residuals}))
         sentences += [
             f"{opening} were handled by two-stage pseudo-likelihood (Chen et al. 2022).",
-            f"First, each of these exposures was related{f' on the {scales} scale' * bool(scales)} to {covariates} in a "
-            f"semiparametric accelerated failure time model fitted by {slopes}, and the residuals' joint distribution "
-            f"was estimated by {descriptions[two_stage[0]]}.",
-            "Second, the outcome's likelihood was maximised after averaging it over the values beyond each row's limits.",
+            f"First, each of these exposures was related{f' on the {scales} scale' * bool(scales)} to {covariates} "
+            f"in a semiparametric accelerated failure time model fitted by {slopes}, and the residuals' joint "
+            f"distribution was estimated by {descriptions[two_stage[0]]}.",
+            "Second, the outcome's likelihood was maximised after averaging over the values beyond each row's limits.",
         ]
-        modelled = view.exposures[view.exposures["handling"] == "modelled"]
+        if COPULA in two_stage and (dispersion := view.result.details["overdispersion"]) > 1:
+            sentences.append(
+                "Because the counts were overdispersed, the copula method used the quasi-Poisson likelihood, with the "
+                f"dispersion fixed at its Pearson estimate ({dispersion:,.1f})."
+            )
         if both := sentence_list(modelled.loc[(modelled["below"] > 0) & (modelled["above"] > 0), "label"]):
             sentences.append(
                 f"For {both}, with limits on both sides, the slopes came from least squares and the residuals' "
@@ -123,22 +120,20 @@ def _estimation(view: View) -> list[str]:
             )
     if others:
         sentences.append(f"For comparison we also used {sentence_list(others)}.")
+    if modelled["above"].any() and any(method.startswith("substitute") for method in view.estimated):
+        sentences.append("Substitution set values above an upper limit to that limit.")
     return sentences
 
 
 def _inference(view: View) -> list[str]:
     keys, sentences = view.analysis["bootstrap"], []
     if view.result.details["drawn_method"]:
-        size = (
-            f" of {keys['size']:,} rows each, rescaled to the full sample"
-            if "size" in keys
-            else " of the rows"
-        )
+        size = f" of {keys['size']:,} rows each, rescaled to the full sample" if "size" in keys else " of the rows"
         sentences.append(
             f"Two-stage standard errors came from {keys['replicates']:,} bootstrap resamples{size}, with the whole "
             f"estimation repeated in each, and gave {view.level} Wald intervals."
         )
-    if set(view.methods) - set(TWO_STAGE):
+    if set(view.estimated) - set(TWO_STAGE):
         sentences.append("Complete-case and substitution analyses use the regression's own standard errors.")
     if view.has_joint_effect:
         sentences.append("The joint effect is the sum of the continuous exposures' coefficients.")

@@ -24,6 +24,7 @@ class View:
     def __init__(self, result: Result, analysis: Mapping[str, Any]) -> None:
         self.result, self.analysis = result, analysis
         self.methods: list[str] = analysis["methods"]
+        self.estimated = [method for method in self.methods if self.rows(method)["estimate"].notna().any()]
         self.exposures = result.tables["exposures"].set_index("exposure")
         self.labels: dict[str, str] = self.exposures["label"].to_dict()
         self.residuals: dict[str, Any] = result.details["residuals"]
@@ -35,9 +36,7 @@ class View:
         self.level = f"{100 * analysis['confidence']:g}%"
         has_intervals = result.estimates["std_error"].notna().any()
         self.with_intervals = f", with {self.level} confidence intervals" * int(has_intervals)
-        self.column_title = name + f" ({self.level} CI)" * int(
-            self.rows(self.methods[0])["std_error"].notna().any()
-        )
+        self.column_title = name + f" ({self.level} CI)" * int(self.rows(self.methods[0])["std_error"].notna().any())
         continuous = int((self.exposures["handling"] != "dichotomized").sum())
         self.has_joint_effect = continuous > 1
         self.joint_label = f"All {continuous} continuous exposures together"
@@ -55,9 +54,7 @@ class View:
     def marked_label(self, exposure: str) -> str:
         """The label, which says so if the exposure is an indicator."""
         indicator = self.exposures.loc[exposure, "handling"] == "dichotomized"
-        return self.labels[exposure] + f" ({self.contrast(exposure).removesuffix(' vs not')})" * int(
-            indicator
-        )
+        return self.labels[exposure] + f" ({self.contrast(exposure).removesuffix(' vs not')})" * int(indicator)
 
     def shown(self, values: Any) -> np.ndarray:
         """From the model's linear scale to that of the report."""

@@ -38,14 +38,12 @@ def cautions(
     if len(moved):
         yield (
             f"The two_stage_copula estimates for {listing(labels[term] for term in moved['term'].unique())} depend on "
-            f"the shape assumed below the limits: another shape moves them by up to {moved['shift'].abs().max():.1f} "
+            f"the shape assumed beyond the limits: another shape moves them by up to {moved['shift'].abs().max():.1f} "
             "standard errors. Report the alternatives too (tail_sensitivity.csv)."
         )
     if analysis["methods"][0] == MARGINAL and (doubts := marginal_doubts(details, labels)):
         yield f"two_stage_marginal may be biased here: {'; '.join(doubts)}. Put two_stage_copula first in `methods`."
-    two_sided = exposures[
-        (exposures["handling"] == "modelled") & (exposures[["below", "above"]] > 0).all(axis=1)
-    ]
+    two_sided = exposures[(exposures["handling"] == "modelled") & (exposures[["below", "above"]] > 0).all(axis=1)]
     if len(two_sided) and JOINT_KM in analysis["methods"]:
         yield (
             f"two_stage_joint_km takes limits on one side only. For {listing(two_sided['label'])}, it sets the values "
@@ -71,9 +69,7 @@ def marginal_doubts(details: Mapping[str, Any], labels: Mapping[str, str]) -> li
                 f"it assumes unrelated residuals, but those of {labels[names[first]]} and {labels[names[second]]} "
                 f"have a correlation of {between[first, second]:.2f}"
             )
-    if short := [
-        labels[name] for name in names if details["residuals"][name]["ignored_share"] > MUCH_IGNORED
-    ]:
+    if short := [labels[name] for name in names if details["residuals"][name]["ignored_share"] > MUCH_IGNORED]:
         doubts.append(
             f"it places non-detects of {listing(short)} too near the limit, because over {MUCH_IGNORED:.0%} of "
             "their probability lies beyond the last detected residual"
@@ -109,11 +105,11 @@ def _bootstrap(fit: Inference, rows: pd.DataFrame, labels: Mapping[str, str]) ->
     if failed:
         reason = max(fit.failures, key=fit.failures.__getitem__)
         effect = " Its standard errors may be too small." if failed > 0.05 * total else ""
+        effect = effect if rows["std_error"].notna().any() else " Too few are left to give standard errors."
         yield f"{failed:,} of {total:,} bootstrap replicates of {fit.method} failed, most often as {reason}.{effect}"
     if len(rare := rows[rows["replicates"] < total - failed]):
         counts = (
-            f"{term} ({total - failed - kept:,})"
-            for term, kept in zip(rare["term"], rare["replicates"], strict=True)
+            f"{term} ({total - failed - kept:,})" for term, kept in zip(rare["term"], rare["replicates"], strict=True)
         )
         yield (
             f"Some bootstrap replicates of {fit.method} have no estimate of {listing(counts)}, since a rare category "

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lodlib import storage
-from lodlib.analyses.glm import triage
-from lodlib.design.columns import level_name
-from lodlib.design.formula import build_design, evaluate, quoted
+from lodlib.analyses.glm import outcomes, triage
+from lodlib.design.formula import build_design
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample, select_rows
-from lodlib.errors import InputError, NotEstimableError, listing, suggestion
+from lodlib.errors import InputError, listing, suggestion
 from lodlib.estimators.two_stage.cohort import Cohort
 
 
@@ -26,6 +25,7 @@ class Prepared:
     aft_covariates: pd.DataFrame
     handling: dict[str, str]  # by exposure, in the config's order
     transforms: dict[str, str]
+    overdispersion: float = 1.0
 
     @property
     def flow(self) -> list[dict[str, Any]]:
@@ -92,9 +92,7 @@ class Prepared:
 
     def signs(self) -> np.ndarray:
         """Per modelled exposure, -1 if its time is minus its log or value, and +1 if it is mirrored."""
-        return np.array(
-            [2.0 * triage.mostly_above(self.sample.measurements[name]) - 1 for name in self.modelled]
-        )
+        return np.array([2.0 * triage.mostly_above(self.sample.measurements[name]) - 1 for name in self.modelled])
 
     def cohort(self) -> Cohort:
         modelled, n = self.modelled, len(self.outcome)
@@ -107,18 +105,17 @@ class Prepared:
             side[j] = sign * (values.above.astype(int) - values.below)
             factor[j] *= triage.PER_LOG.get(self.transforms[name], 1.0)
             exponentiated[j] = values.scale == "log" and self.transforms[name] == "none"
-        x = np.column_stack(
-            [self.covariates, *(self.column(name) for name in self.handling if name not in modelled)]
-        )
+        x = np.column_stack([self.covariates, *(self.column(name) for name in self.handling if name not in modelled)])
         arrays = (np.array(each, dtype=float, order="C") for each in (self.outcome, x, self.aft_covariates))
         y, x, aft_x = arrays
-        return Cohort(self.family, y, x, aft_x, time, side, factor, exponentiated, np.ones(n))
+        return Cohort(self.family, y, x, aft_x, time, side, factor, exponentiated, np.ones(n), self.overdispersion)
 
     def save(self, path: storage.PathLike) -> None:
         table, facts = self.sample.to_stored()
         parts = [table, pd.DataFrame({"outcome": self.outcome})]
         parts += [self.covariates.add_prefix("design:"), self.aft_covariates.add_prefix("aft:")]
         facts["glm"] = {"family": self.family, "handling": self.handling, "transforms": self.transforms}
+        facts["glm"]["overdispersion"] = self.overdispersion
         storage.write_parquet(path, "prepared glm data", pd.concat(parts, axis=1), facts)
 
     @classmethod
@@ -129,9 +126,7 @@ class Prepared:
             for prefix in ("design", "aft")
         )
         sample, outcome = Sample.from_stored(table, facts), table["outcome"].to_numpy()
-        return cls(
-            sample, outcome=outcome, covariates=covariates, aft_covariates=aft_covariates, **facts["glm"]
-        )
+        return cls(sample, outcome=outcome, covariates=covariates, aft_covariates=aft_covariates, **facts["glm"])
 
 
 def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, Any]) -> Prepared:
@@ -149,31 +144,35 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
         triage.check_usable(exposures[name], handling[name], transforms[name])
         warnings += triage.cautions(read.measurements[name], handling[name])
 
-    outcome = _outcome(analysis, read)
+    outcome = outcomes.read_outcome(analysis, read)
     design = build_design(analysis["covariates"], read)
     if twice := [name for name in names if name in design.names]:
-        raise InputError(
-            f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one."
-        )
+        raise InputError(f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one.")
     covariates = pd.DataFrame(design.matrix, columns=design.names)
     sample = replace(read, measurements=exposures, warnings=warnings)
     prepared = Prepared(sample, analysis["family"], outcome, covariates, covariates, handling, transforms)
-    require_full_rank(prepared.design(1.0), prepared.terms)
+    at_limits, overdispersion = prepared.design(1.0), 1.0
+    require_full_rank(at_limits, prepared.terms)
+    if prepared.family == "gaussian":
+        outcomes.refuse_exact_fit(analysis["outcome"], at_limits, outcome)
+    elif prepared.family == "poisson":
+        non_detects = sum((exposures[name].censored for name in prepared.modelled), np.zeros(len(outcome)))
+        overdispersion = outcomes.overdispersion(at_limits, outcome, non_detects)
+    warnings += outcomes.cautions(analysis, outcome, len(prepared.terms) - 1, overdispersion)
 
     fixed = [name for name in names if handling[name] != "modelled"]
     if "aft_covariates" in analysis:
         fixed = [name for name in analysis["aft_covariates"] if name in names]
         if refused := [name for name in fixed if handling[name] == "modelled"]:
-            raise InputError(
-                f"aft_covariates lists {listing(refused)}, which the first stage models. Remove it."
-            )
+            raise InputError(f"aft_covariates lists {listing(refused)}, which the first stage models. Remove it.")
         design = build_design(aft_terms, read)
     aft_matrix = np.column_stack([design.matrix, *map(prepared.column, fixed)])
     aft_names = [*design.names, *fixed]
     require_full_rank(aft_matrix, aft_names)
     for name in prepared.modelled:
         warnings += _uninformed_slopes(exposures[name].label, aft_matrix[exposures[name].detected], aft_names)
-    return replace(prepared, aft_covariates=pd.DataFrame(aft_matrix[:, 1:], columns=aft_names[1:]))
+    aft_covariates = pd.DataFrame(aft_matrix[:, 1:], columns=aft_names[1:])
+    return replace(prepared, aft_covariates=aft_covariates, overdispersion=overdispersion)
 
 
 def _transforms(analysis: Mapping[str, Any]) -> dict[str, str]:
@@ -182,39 +181,8 @@ def _transforms(analysis: Mapping[str, Any]) -> dict[str, str]:
         return dict.fromkeys(names, transform)
     for name in transform:
         if name not in names:
-            raise InputError(
-                f"`transform` names {name!r}, which is not an exposure. {suggestion(name, names)}"
-            )
+            raise InputError(f"`transform` names {name!r}, which is not an exposure. {suggestion(name, names)}")
     return {name: transform.get(name, "log") for name in names}
-
-
-def _outcome(analysis: Mapping[str, Any], sample: Sample) -> np.ndarray:
-    text, family = analysis["outcome"], analysis["family"]
-    values = evaluate(text, sample)
-    if isinstance(values, pd.Series):
-        levels = sorted(map(str, values.unique()))
-        raise InputError(
-            f"The outcome {text} holds text ({listing(levels)}). For a binomial model, say which value is the "
-            f"event, as in `outcome: {quoted(text)} == {levels[-1]!r}`."
-        )
-    if np.ptp(values) == 0:
-        raise NotEstimableError(
-            f"The outcome {text} is {values[0]:g} in every analysed row. Check it and `subset`."
-        )
-    if family == "binomial":
-        wrong = (values != 0) & (values != 1)
-        remedy = (
-            f"0 or 1. Say which value is the event, as in `outcome: {text} == {level_name(values.max())}`"
-        )
-    else:
-        wrong = (family == "poisson") & ((values < 0) | (values != np.round(values)))
-        remedy = "a count. Correct it, or choose another `family`"
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        raise InputError(
-            f"{sample.locate(row)}: the outcome {text} is {values[row]:g}, but a {family} outcome must be {remedy}."
-        )
-    return np.asarray(values, dtype=float)
 
 
 def _uninformed_slopes(label: str, detected_rows: np.ndarray, names: list[str]) -> list[str]:

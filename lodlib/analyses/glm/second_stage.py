@@ -43,6 +43,9 @@ def fit_methods(
             facts["residuals"] = describe_residuals(prepared, cohort, first_stage, copula)
         except NotEstimableError as error:
             failure = error
+            if first_stage is not None:
+                coarsest = prepared.modelled[np.argmin([len(curve.atoms) for curve in first_stage.curves])]
+                failure = NotEstimableError(f"{error} ({coarsest}); lower triage.dichotomize_above or remove it")
 
     rows = []
     for method in methods:
@@ -56,9 +59,7 @@ def fit_methods(
             estimates = fit.pop("coefficients")[order]
             if np.isnan(estimates).any():
                 terms = np.array(prepared.terms)[np.isnan(estimates)]
-                raise NotEstimableError(
-                    f"{listing(terms)}: {OPEN_TERM}; merge rare categories or remove the term"
-                )
+                raise NotEstimableError(f"{listing(terms)}: {OPEN_TERM}; merge rare categories or remove the term")
         except NotEstimableError as error:
             stop_if_headline(method, analysis, error)
             facts["methods"][method] = {"failure": str(error)}

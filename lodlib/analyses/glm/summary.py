@@ -35,9 +35,9 @@ def summarise(
 
     continuous = [terms.index(name) for name, kind in prepared.handling.items() if kind != "dichotomized"]
     joint = [fit.summed(continuous).table([JOINT_TERM], confidence) for fit in fits if continuous]
-    covariance = pd.DataFrame(np.vstack([fit.covariance for fit in fits]), columns=terms)
-    for column in ("term", "method"):
-        covariance.insert(0, column, estimates[column], allow_duplicates=True)
+    labels = estimates[["method", "term"]]
+    headings = [f"`{term}`" if term in labels else term for term in terms]
+    covariance = labels.join(pd.DataFrame(np.vstack([fit.covariance for fit in fits]), columns=headings))
     tables = {
         "exposures": exposures,
         "rows": pd.DataFrame(prepared.flow),
@@ -52,11 +52,10 @@ def summarise(
         "residuals": second_stage.facts.get("residuals", {}),
         "correlation": second_stage.facts.get("correlation", []),
         "aft_covariates": list(prepared.aft_covariates),
+        "overdispersion": prepared.overdispersion,
         "scales": {name: values.scale for name, values in prepared.sample.measurements.items()},
         "drawn_method": drawn and drawn.method,
-        "draws": []
-        if drawn is None or drawn.draws is None
-        else drawn.draws[:_DRAWS_SHOWN, -len(exposures) :].T,
+        "draws": [] if drawn is None or drawn.draws is None else drawn.draws[:_DRAWS_SHOWN, -len(exposures) :].T,
     }
     warnings = [*prepared.warnings, *cautions(fits, estimates, tables, details, analysis)]
     return Result(estimates, tables, warnings, details)
@@ -76,15 +75,11 @@ def _inference(method: str, prepared: Prepared, stage: Stored, shards: Sequence[
     return bootstrapped(method, n, estimate, replicates, (shards[0].facts["size"] / rows) ** 0.5)
 
 
-def _with_notes(
-    fit: Inference, terms: list[str], confidence: float, facts: Mapping[str, Any]
-) -> pd.DataFrame:
+def _with_notes(fit: Inference, terms: list[str], confidence: float, facts: Mapping[str, Any]) -> pd.DataFrame:
     table = fit.table(terms, confidence)
     reason = facts[fit.method].get("failure", OPEN_TERM)
     no_error = "" if fit.draws is None else "no standard error: too few bootstrap replicates succeeded"
-    notes = np.select(
-        [np.isnan(fit.estimate), table["std_error"].isna()], [f"not estimable: {reason}", no_error], ""
-    )
+    notes = np.select([np.isnan(fit.estimate), table["std_error"].isna()], [f"not estimable: {reason}", no_error], "")
     return table.assign(note=notes)
 
 
@@ -101,9 +96,7 @@ def _diagnostics(fit: Inference, facts: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _tail_sensitivity(
-    prepared: Prepared, fits: list[Inference], second_stage: Stored, used: str
-) -> pd.DataFrame:
+def _tail_sensitivity(prepared: Prepared, fits: list[Inference], second_stage: Stored, used: str) -> pd.DataFrame:
     """The copula method's estimates under each tail shape, and their moves in standard errors."""
     columns = ["tail", "term", "estimate", "shift", "tail_share"]
     facts = second_stage.facts["methods"].get(COPULA, {})
@@ -112,9 +105,7 @@ def _tail_sensitivity(
     fit = next(fit for fit in fits if fit.method == COPULA)
     error = np.sqrt(fit.covariance.diagonal())
     error = np.where(np.isfinite(error), error, facts["naive_errors"])
-    shares = [
-        second_stage.facts["residuals"].get(term, {}).get("tail_share", np.nan) for term in prepared.terms
-    ]
+    shares = [second_stage.facts["residuals"].get(term, {}).get("tail_share", np.nan) for term in prepared.terms]
     parts = []
     for tail in sorted(TAILS, key=lambda tail: tail != used):
         estimate = fit.estimate if tail == used else np.array(facts["tails"].get(tail, fit.estimate * np.nan))

@@ -11,6 +11,7 @@ from lodlib.reading.measurement import Measurement
 
 PER_LOG = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
 SQRT_HALF = math.sqrt(0.5)
+_FEW_DISTINCT = 5
 
 
 def handling_of(values: Measurement, triage: Mapping[str, float]) -> str:
@@ -41,9 +42,7 @@ def substituted(values: Measurement, fraction: float, transform: str) -> np.ndar
 def without_intervals(values: Measurement) -> Measurement:
     """Values known only to lie between two limits count as detected, at the midpoint."""
     middle, between = values.substituted(1.0), values.between
-    return replace(
-        values, lower=np.where(between, middle, values.lower), upper=np.where(between, middle, values.upper)
-    )
+    return replace(values, lower=np.where(between, middle, values.lower), upper=np.where(between, middle, values.upper))
 
 
 def check_usable(values: Measurement, handling: str, transform: str) -> None:
@@ -55,18 +54,14 @@ def check_usable(values: Measurement, handling: str, transform: str) -> None:
                 "Remove it from `exposures`."
             )
     elif values.scale == "linear" and transform != "none":
-        remedy = (
-            f"Set `transform: none` (for it alone, `transform: {{{name}: none}}`), or give it `scale: log`."
-        )
+        remedy = f"Set `transform: none` (for it alone, `transform: {{{name}: none}}`), or give it `scale: log`."
         if handling == "modelled":
             raise InputError(
                 f"{name} is modelled on the linear scale, where its non-detects can be negative, so it cannot "
                 f"enter the outcome model as {transform}({name}). {remedy}"
             )
         if (values.substituted(1.0) <= 0).any():
-            raise InputError(
-                f"{name} has values or limits of zero or less, which have no logarithm. {remedy}"
-            )
+            raise InputError(f"{name} has values or limits of zero or less, which have no logarithm. {remedy}")
 
 
 def cautions(values: Measurement, handling: str) -> list[str]:
@@ -83,6 +78,11 @@ def cautions(values: Measurement, handling: str) -> list[str]:
             f"{label} enters as an indicator, but its limit varies from {limits.min():g} to {limits.max():g}, so "
             "the indicator does not mean the same in every row. Adjust for what sets the limit (batch, cycle or "
             "dilution), or raise triage.dichotomize_above to model it."
+        )
+    if handling == "modelled" and (distinct := len(np.unique(values.lower[values.detected]))) < _FEW_DISTINCT:
+        notes.append(
+            f"{label} has too few different detected values ({distinct}) to show the shape of its distribution, so "
+            "its two-stage estimates are unreliable. Use unrounded values, or lower triage.dichotomize_above."
         )
     if handling in ("substituted", "modelled") and (values.upper[values.below] <= 0).any():
         notes.append(

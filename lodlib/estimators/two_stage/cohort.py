@@ -22,6 +22,7 @@ class Cohort:
     factor: np.ndarray  # (p,)
     exponentiated: np.ndarray  # (p,) bool
     weights: np.ndarray  # (n,) positive; a weight counts as that many copies of its row
+    overdispersion: float = 1.0  # of counts: their variance over their mean, given covariates and exposures
 
     @property
     def complete(self) -> np.ndarray:

@@ -73,7 +73,8 @@ def integrand(
     """The copula method needs `copula`. The joint one computes its `masses` unless they are given."""
     if method == COPULA:
         assert copula is not None
-        sigma = None if cohort.family == "gaussian" else 1.0
+        # Left at 1, overdispersion would be put down to the non-detects, and so to effects that are not there.
+        sigma = None if cohort.family == "gaussian" else math.sqrt(cohort.overdispersion)
         return Integrand(cohort, lambda at: copula_nodes(cohort, first_stage, copula, at), sigma)
     sigma = _complete_case_sigma(cohort)
     if method == MARGINAL:
@@ -141,7 +142,9 @@ def _complete_case_sigma(cohort: Cohort) -> float:
     if cohort.family != "gaussian":
         return 1.0
     y, weights = cohort.y[complete], cohort.weights[complete]
-    variance = fit_plain_glm(cohort.design()[complete], y, "gaussian", weights, partial=True).dispersion
+    variance = 0.0
+    with suppress(NotEstimableError):  # a resample can hold fewer different rows than coefficients
+        variance = fit_plain_glm(cohort.design()[complete], y, "gaussian", weights, partial=True).dispersion
     if variance <= 1e-16 * np.var(cohort.y):
         raise NotEstimableError("the complete cases are fitted exactly, so they give no variance")
     return math.sqrt(variance)

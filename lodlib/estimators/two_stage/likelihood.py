@@ -17,7 +17,7 @@ _GAUSSIAN, _BINOMIAL = FAMILIES.index("gaussian"), FAMILIES.index("binomial")
 @dataclass(frozen=True)
 class OutcomeFit:
     coefficients: np.ndarray  # (k + p,) NaN for those that these rows leave open
-    sigma: float  # the Gaussian standard deviation; 1 in the other families
+    sigma: float  # the Gaussian standard deviation, or the root of the counts' overdispersion; otherwise 1
     naive_errors: np.ndarray  # standard errors that ignore stage 1: a yardstick, not for inference
     left_out: np.ndarray  # (n,) rows without a positive likelihood
 
@@ -91,9 +91,7 @@ def node_posterior(cohort: Cohort, nodes: Nodes, coefficients: np.ndarray, sigma
     """Each node's share of its row's likelihood."""
     family, slopes = FAMILIES.index(cohort.family), coefficients[cohort.x.shape[1] :].copy()
     linear, shares = cohort.design() @ coefficients, np.zeros(len(nodes.weights))
-    _row_terms(
-        family, cohort.y, linear, slopes, sigma, False, cohort.side, cohort.weights, *nodes.arrays(), shares
-    )
+    _row_terms(family, cohort.y, linear, slopes, sigma, False, cohort.side, cohort.weights, *nodes.arrays(), shares)
     return shares
 
 
@@ -182,9 +180,7 @@ def _row_terms(
             for k in range(count):
                 scratch[k] = second[k] * value[k]
             for b in range(a + 1):
-                exposure_pairs[j, censored[b]] += w * (
-                    _dot(scratch, block[b * count :]) - scores[a] * scores[b]
-                )
+                exposure_pairs[j, censored[b]] += w * (_dot(scratch, block[b * count :]) - scores[a] * scores[b])
                 exposure_pairs[censored[b], j] = exposure_pairs[j, censored[b]]
     return rows, by_row, by_cell, by_exposure, exposure_pairs, in_sigma
 
@@ -209,16 +205,17 @@ def _densities(
             score[k] = sign * odds * density[k]
             second[k] = -odds * density[k] ** 2
         return 0.0
+    precision = sigma**-2
     if family == _GAUSSIAN:
-        precision = sigma**-2
         for k in range(count):
             score[k] = (y - linear[k]) * precision
             second[k] = -precision
             density[k] = -0.5 * (y - linear[k]) * score[k]
-    else:
+    else:  # the quasi-Poisson likelihood, which is the Poisson one at sigma = 1
         for k in range(count):
             mean = math.exp(min(linear[k], 100.0))
-            score[k], second[k], density[k] = y - mean, -mean, y * min(linear[k], 100.0) - mean
+            score[k], second[k] = (y - mean) * precision, -mean * precision
+            density[k] = (y * min(linear[k], 100.0) - mean) * precision
     peak = density[0]
     for k in range(count):
         peak = density[k] if density[k] > peak else peak
