@@ -45,14 +45,18 @@ def number(x: float, digits: int = 3) -> str:
 
 
 def interval(estimate: float, low: float, high: float) -> str:
-    """An estimate and its limits, to two decimal places unless the interval is very narrow or wide."""
+    """An estimate and its limits, to three decimal places if the half-width is under 0.5, and fewer if it is wider.
+
+    A very narrow interval gets as many as it needs.
+    """
     if _absent(estimate) or _absent(low) or _absent(high):
         return number(estimate)
     values = (estimate, low, high)
     margin = min(abs(high - estimate), abs(estimate - low))
     if not (margin >= 1e-5 and max(map(abs, values)) < 1e6):
         return "{} ({}, {})".format(*map(number, values))
-    places = _decimals(2 * margin, 2) if margin < 0.05 else min(2, _decimals(margin, 3))
+    usual = 3 if abs(high - low) < 1 else min(2, _decimals(margin, 3))
+    places = max(usual, _decimals(2 * margin, 2))
     return f"{estimate:z.{places}f} ({_limit(low, places)}, {_limit(high, places)})"
 
 

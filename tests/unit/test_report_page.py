@@ -54,9 +54,11 @@ def test_wild_comparator_does_not_squash_the_headline():
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (formatting.interval(0.123, 0.031, 0.214), "0.12 (0.03, 0.21)"),
+        (formatting.interval(0.123, 0.031, 0.214), "0.123 (0.031, 0.214)"),
+        (formatting.interval(1.262, 0.631, 2.548), "1.26 (0.63, 2.55)"),
+        (formatting.interval(9386.2, 5151.4, 17548.1), "9386 (5151, 17548)"),
         (formatting.interval(1.0042, 1.0011, 1.0073), "1.0042 (1.0011, 1.0073)"),
-        (formatting.interval(0.2, -0.0004, 0.4), "0.20 (-0.0004, 0.40)"),
+        (formatting.interval(0.2, -0.0004, 0.4), "0.200 (-0.0004, 0.400)"),
         (formatting.interval(1.5, 1.001, 2.25), "1.50 (1.001, 2.25)"),
         (formatting.interval(0.2, nan, nan), "0.200"),
         (formatting.number(nan), "–"),
