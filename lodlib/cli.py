@@ -13,6 +13,12 @@ from lodlib.config_file import DEFAULT_CONFIG, read_config
 from lodlib.errors import InputError
 from lodlib.paths import ROOT
 
+# Snakemake's usual options that describe or tidy a run, and make no report.html.
+_NO_RUN = (
+    *("dryrun", "unlock", "report", "lint", "list_rules", "list_target_rules", "list_changes"),
+    *("dag", "rulegraph", "filegraph", "summary", "detailed_summary", "cleanup_metadata"),
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
@@ -23,7 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "check":
             from lodlib.inspection import check
 
-            read_config(arguments.configfile)
             print(check(arguments.configfile))
         else:
             config = init(arguments.directory, arguments.data)
@@ -69,27 +74,35 @@ def run(options: Sequence[str]) -> int:
     from snakemake import cli
     from snakemake.exceptions import print_exception
 
-    defaults = ["--snakefile", str(ROOT / "Snakefile"), "--rerun-incomplete"]
+    words = ["--snakefile", str(ROOT / "Snakefile"), "--rerun-incomplete", *_with_packaged_profiles(options)]
     try:
-        parser, arguments = cli.parse_args([*defaults, *_with_packaged_profiles(options)])
+        parser, arguments = cli.parse_args(words)
     except Exception as error:
         print_exception(error)
         return 1
     if arguments.cores is None and arguments.jobs is None:
-        parser, arguments = cli.parse_args([*defaults, "--cores", "all", *_with_packaged_profiles(options)])
-    # Snakemake loads these, running any template code in them, before the Snakefile can object.
-    for path in arguments.configfile or []:
-        read_config(path)
+        parser, arguments = cli.parse_args(["--cores", "all", *words])
+    if misplaced := [target for target in arguments.targets if target.endswith((".yaml", ".yml"))]:
+        raise InputError(f"To use {misplaced[0]} as the config, write --configfile before it.")
     directory = Path(arguments.directory or ".").resolve()
+    arguments.configfile = [_found_in(directory, Path(path)) for path in arguments.configfile or []]
+    # Snakemake loads these, running any template code in them, before the Snakefile can object.
+    for path in arguments.configfile:
+        read_config(path)
     with ExitStack() as stack:
         if not arguments.dryrun:
             stack.enter_context(_only_run_in(directory))
         succeeded = cli.args_to_api(arguments, parser)
     page = directory / ("results/validation/report.html" if arguments.targets else "results/report.html")
-    made_page = set(arguments.targets) <= {"validate"} and not (arguments.dryrun or arguments.unlock)
+    made_page = set(arguments.targets) <= {"validate"} and not any(vars(arguments).get(key) for key in _NO_RUN)
     if succeeded and made_page and page.exists():
         print(f"Report: {page}", file=sys.stderr)
     return 0 if succeeded else 1
+
+
+def _found_in(directory: Path, config: Path) -> Path:
+    """Snakemake looks for a config only from where the command was typed, not in its --directory."""
+    return directory / config if not config.exists() and (directory / config).exists() else config
 
 
 def _with_packaged_profiles(options: Sequence[str]) -> list[str]:

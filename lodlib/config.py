@@ -4,7 +4,8 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
@@ -16,10 +17,12 @@ from lodlib.config_file import LOADER
 from lodlib.design.syntax import mentions
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.paths import ROOT
+from lodlib.reading.files import as_list
 
 Settings = dict[str, Any]
 MODELS = ("glm", "cpm", "mi")
 _QUOTE_WORDS = "YAML reads no, yes, on and off as true or false unless they are in quotes."
+_NUMERIC_PLACE = re.compile(r"(limit|multiply_by|\.(limits|units)\..+)$")
 
 
 @cache
@@ -32,7 +35,10 @@ def schema() -> Settings:
 
 
 def measurements_of(analysis: Settings, config: Settings) -> Settings:
-    """The declared measurements that the analysis names, in any letter case, and those that they name."""
+    """The declared measurements that the analysis names, in any letter case, and those that they name.
+
+    Near misses of an undeclared exposure or outcome come too, so that the analysis can warn of them.
+    """
     declared = config["measurements"]
     texts = list(_texts([value for key, value in analysis.items() if key not in ("title", "data")]))
     used: set[str] = set()
@@ -43,7 +49,16 @@ def measurements_of(analysis: Settings, config: Settings) -> Settings:
     ]:
         used.update(found)
         texts = list(_texts([{**declared[name], "label": None} for name in found]))
+    for name in analysis.get("exposures") or as_list(analysis["outcome"]):
+        if name not in declared:
+            used.update(near_misses(name, declared))
     return {name: declared[name] for name in sorted(used)}
+
+
+def near_misses(name: str, declared: Iterable[str]) -> list[str]:
+    """The names among `declared` that could be `name` mistyped."""
+    by_folded = {other.casefold(): other for other in declared}
+    return [by_folded[other] for other in get_close_matches(name.casefold(), by_folded, n=5, cutoff=0.75)]
 
 
 def _texts(value: Any) -> Iterator[str]:
@@ -103,7 +118,7 @@ def _plain(value: Any, place: str) -> Any:
     if isinstance(value, list | tuple):
         items = _rejoined(value) if place.endswith("covariates") else value
         return [_plain(item, place) for item in items]
-    if isinstance(value, str) and place.endswith("limit") and re.fullmatch(r"-?[\d]+\.?\d*[eE][+-]?\d+", value):
+    if isinstance(value, str) and _NUMERIC_PLACE.search(place) and re.fullmatch(r"-?\d+\.?\d*[eE][+-]?\d+", value):
         value = float(value)  # YAML takes 1e-3 for text
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -177,13 +192,14 @@ def _explain(error: ValidationError, place: str) -> str:
     part: Any = error.schema
     value: Any = error.instance
     allowed: Any = error.validator_value
+    shown = text if len(text := repr(value)) <= 100 else f"{text[:100]}..."
     where = f" under {path}" if path else ""
     about = f" ({' '.join(part['description'].split())})" if "description" in part else ""
     if error.validator in ("additionalProperties", "required"):
         known = part.get("properties", {})
         unknown = [key for key in value if key not in known]
         if unknown and part.get("additionalProperties") is False:
-            return f"Unknown config key {unknown[0]!r}{where}. {suggestion(unknown[0], known)}"
+            return _unknown_key(unknown[0], value[unknown[0]], where, known)
         absent = [key for key in part["required"] if key not in value]
         return f"Config key {absent[0]!r} is missing{where}. Add it."
     if error.validator == "enum":
@@ -192,8 +208,16 @@ def _explain(error: ValidationError, place: str) -> str:
         kinds = [allowed] if isinstance(allowed, str) else allowed
         if "string" in kinds and isinstance(value, bool | int | float):
             about = f" {_QUOTE_WORDS}" if isinstance(value, bool) else " Put it in quotes."
-        return f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {value!r}.{about}"
+        return f"Config key {path} must be {' or '.join(_TYPE_WORDS[k] for k in kinds)}, not {shown}.{about}"
     if error.validator in ("pattern", "not", "anyOf", "oneOf"):
-        return f"Config key {path} cannot take {value!r}.{about}"
+        return f"Config key {path} cannot take {shown}.{about}"
     message = error.message if len(error.message) < 200 else f"the limit is {allowed} ({error.validator})"
     return f"Config key {path}: {message}.{about}"
+
+
+def _unknown_key(key: str, value: Any, where: str, known: Iterable[str]) -> str:
+    if key.isdigit() and value is None:  # YAML cuts {limit: 0,25} at the comma
+        return f"A number{where} has a comma. Write it with a decimal point and no thousands mark."
+    if isinstance(value, dict) and "model" in value:
+        return f"Unknown config key {key!r}{where}. If it is an analysis, indent it one level under `analyses`."
+    return f"Unknown config key {key!r}{where}. {suggestion(key, known)}"

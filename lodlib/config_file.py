@@ -22,15 +22,16 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         _require_distinct_keys(tree, path, set())
         config = tree and loader.construct_document(tree)
     except OSError as error:
-        raise InputError(f"Cannot read the config file {path}: {error.strerror}.") from error
+        remedy = "Change to the study's folder, or name its config with --configfile."
+        raise InputError(f"Cannot read the config file {path}: {error.strerror}. {remedy}") from error
     except UnicodeError as error:
         raise InputError(f"The config file {path} is not in UTF-8. Save it in that encoding.") from error
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}{f', line {mark.line + 1},' if mark else ''} is not valid YAML: "
-            f"{getattr(error, 'problem', error)}. Indent with spaces, and put quotes around a value that has "
-            "a colon or brackets in it or starts with a sign or backtick."
+            f"{getattr(error, 'problem', error)}. Indent with spaces, write paths with /, and put single quotes "
+            "around a value that has a colon or brackets in it or starts with a sign or backtick."
         ) from error
     if not isinstance(config, dict):
         raise InputError(f"The config file {path} must hold keys and values, such as `data: cohort.csv`.")

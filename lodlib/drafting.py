@@ -43,7 +43,7 @@ def draft_study(directory: str | os.PathLike[str], data_file: str | os.PathLike[
         raise InputError(f"{target} exists already. Choose another directory.")
     source, remarks, table = _read(os.fspath(data_file))
     proposals = measurements_in(table)
-    source["file"] = _relative(Path(data_file), Path(directory))
+    source["file"] = _path_from(Path(directory), Path(data_file))
     names = list(proposals) or ["MEASUREMENT"]
     lines = [
         "# A draft from the data's own columns and cells. Read it through, then run `lodlib check` and",
@@ -84,7 +84,10 @@ def _read(path: str) -> tuple[dict[str, Any], dict[str, str], Table]:
     return source, remarks, table
 
 
-def _relative(file: Path, directory: Path) -> str:
+def _path_from(directory: Path, file: Path) -> str:
+    """A relative path, so that the study can move with its data, unless the file is elsewhere by a full path."""
+    if file.is_absolute() and not file.resolve().is_relative_to(directory.resolve().parent):
+        return file.as_posix()
     file = file.parent.resolve() / file.name
     try:
         return Path(os.path.relpath(file, directory.resolve())).as_posix()

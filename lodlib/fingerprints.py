@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from lodlib.errors import InputError, suggestion
 from lodlib.paths import PACKAGE
 
 HASHED_BYTES = 50_000_000
@@ -35,13 +34,6 @@ def data_fingerprint(path: str) -> str:
 
 def megabytes(paths: Iterable[str]) -> float:
     """The size of the data as plain text, taking a compressed file to hold five times its size."""
-    total = 0
-    for path in map(Path, paths):
-        if not path.is_file():
-            nearby = sorted(str(file) for file in path.parent.glob("*") if file.is_file())
-            raise InputError(
-                f"The data file {str(path)!r} does not exist. Paths are relative to {Path.cwd()}. "
-                + (suggestion(path, nearby) if nearby else "")
-            )
-        total += path.stat().st_size * (5 if path.suffix.lower() in _COMPRESSED else 1)
-    return total / 1e6
+    return (
+        sum(path.stat().st_size * (5 if path.suffix.lower() in _COMPRESSED else 1) for path in map(Path, paths)) / 1e6
+    )

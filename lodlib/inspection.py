@@ -31,6 +31,7 @@ def check(config_path: str | os.PathLike[str]) -> str:
 
     sections, faulty, unread = [], [], []
     unseen, columns = set(specs), set()
+    said: set[str] = set()  # each warning is printed once
     for data in sources:
         try:
             table = read_table(data, specs)
@@ -43,7 +44,7 @@ def check(config_path: str | os.PathLike[str]) -> str:
         unseen -= present.keys()
         columns |= set(table.frame.columns)
         # An analysis may leave out the rows that cannot be read, so only its own verdict counts.
-        lines, unreadable = _data_section(table, present, "Over all rows" if analyses else "Fault")
+        lines, unreadable = _data_section(table, present, "Over all rows" if analyses else "Fault", said)
         sections.append(lines)
         faulty += [] if analyses else unreadable
     if unseen and not unread:
@@ -53,7 +54,7 @@ def check(config_path: str | os.PathLike[str]) -> str:
     for name, analysis in analyses.items():
         if analysis["data"] not in unread:
             try:
-                lines = _analysis_section(analysis, measurements_of(analysis, config))
+                lines = _analysis_section(analysis, measurements_of(analysis, config), said)
             except InputError as error:
                 lines = _paragraphs("Fault", str(error).splitlines())
                 faulty.append(f"analysis {name}")
@@ -66,7 +67,7 @@ def check(config_path: str | os.PathLike[str]) -> str:
     return f"{text}\n\nNo faults found.{'' if analyses else ' The config has no analyses yet.'}"
 
 
-def _data_section(table: Table, specs: Settings, fault_title: str) -> tuple[list[str], list[str]]:
+def _data_section(table: Table, specs: Settings, fault_title: str, said: set[str]) -> tuple[list[str], list[str]]:
     """The lines for one table, and the measurements that cannot be read."""
     rows, warnings, faults = [], list(table.warnings), {}
     for name, spec in specs.items():
@@ -75,7 +76,7 @@ def _data_section(table: Table, specs: Settings, fault_title: str) -> tuple[list
         except InputError as error:
             faults[name] = str(error).splitlines()
             continue
-        rows.append([name, *(int(getattr(values, state).sum()) for state in _STATES), _limits(values)])
+        rows.append([name, *_counts(values), _limits(values)])
         warnings += values.warnings
     lines = [f"Data: {counted(len(table.frame), 'row')}, {counted(table.frame.shape[1], 'column')}"]
     lines += [f"  {note}" for note in table.notes]
@@ -83,12 +84,12 @@ def _data_section(table: Table, specs: Settings, fault_title: str) -> tuple[list
         lines += _flow(table.flow)
     if rows:
         lines += _columns(["measurement", *_STATES, "limits"], rows)
-    lines += _paragraphs("Warning", warnings)
+    lines += _new_warnings(warnings, said)
     lines += _paragraphs(fault_title, [line for texts in faults.values() for line in texts])
     return lines, list(faults)
 
 
-def _analysis_section(analysis: Settings, specs: Settings) -> list[str]:
+def _analysis_section(analysis: Settings, specs: Settings, said: set[str]) -> list[str]:
     stages = import_module(f"lodlib.analyses.{analysis['model']}.stages")
     prepared = stages.prepare(analysis["data"], specs, analysis)
     sample = getattr(prepared, "sample", prepared)
@@ -98,12 +99,19 @@ def _analysis_section(analysis: Settings, specs: Settings) -> list[str]:
         rows = zip(table["exposure"], table["non_detects"], table["share"], table["handling"], strict=True)
         lines += _columns(["exposure", "non-detects", "share", "handling"], [list(row) for row in rows])
     else:
-        counts = [
-            [name, *(int(getattr(values, state).sum()) for state in _STATES)]
-            for name, values in sample.measurements.items()
-        ]
+        counts = [[name, *_counts(values)] for name, values in sample.measurements.items()]
         lines += _columns(["outcome", *_STATES], counts)
-    return lines + _paragraphs("Warning", getattr(prepared, "warnings", sample.warnings))
+    return lines + _new_warnings(getattr(prepared, "warnings", sample.warnings), said)
+
+
+def _new_warnings(warnings: Sequence[str], said: set[str]) -> list[str]:
+    new = [warning for warning in warnings if warning not in said]
+    said.update(new)
+    return _paragraphs("Warning", new)
+
+
+def _counts(values: Measurement) -> list[int]:
+    return [int(getattr(values, state).sum()) for state in _STATES]
 
 
 def _limits(values: Measurement) -> str:

@@ -109,7 +109,7 @@ def select_rows(
     With `keep_missing`, a row stays if it lacks only `measured` values.
     """
     # Imported here, so that the steps that only load a sample do not pay for the readers.
-    from lodlib.config import complete
+    from lodlib.config import complete, near_misses
     from lodlib.design.subset import Spellings, apply_subset
     from lodlib.reading.limits import read_measurements
     from lodlib.reading.table import read_table
@@ -120,16 +120,25 @@ def select_rows(
         for name, spec in measurements.items()
         if name in measured or name in columns or any(mentions(text, name) for text in texts)
     }
-    specs |= complete({name: {} for name in measured if name not in specs}, "measurements")
+    undeclared = [name for name in measured if name not in specs]
+    specs |= complete({name: {} for name in undeclared}, "measurements")
     table = read_table(data, specs)
     known = Spellings(table, specs)
     factors = [factor for term in terms for factor in parse_factors(term, known)]
     plain = list(dict.fromkeys([*(name for factor in factors for name in columns_of(factor)), *columns]))
     condition = parse_expression(subset, known) if subset and subset.strip() else None
     in_use = [*measured, *plain, *(columns_of(condition) if condition else ())]
+    known.require_plain_names(undeclared)
     table = known.checked_table(in_use, measurements)
 
     flow, warnings = list(table.flow), list(table.warnings)
+    warnings += [
+        f"{name} is not under `measurements`, so it takes the defaults. {other!r} is, but is no column of "
+        f"{table.name}. If they are the same, correct the spelling; if not, add {name} to `measurements`."
+        for name in undeclared
+        for other in near_misses(name, measurements)
+        if table.find(other) is None
+    ]
     if subset and condition:
         verdict, notes = apply_subset(table, subset, condition, specs)
         warnings += notes

@@ -1,6 +1,7 @@
 """Find an analysis's columns in the table, and apply its `subset`."""
 
 import ast
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,15 @@ class Spellings(Collection[str]):
 
     def __len__(self) -> int:
         return len({*self.table.frame.columns, *self.specs})
+
+    def require_plain_names(self, measured: list[str]) -> None:
+        for name in measured:
+            call = re.fullmatch(r"[\w.]+\(`?(.+?)`?\)", name)
+            if call and self.table.find(name) is None and self.table.find(call[1]):
+                raise InputError(
+                    f"Write the column's name, {call[1]!r}, in place of {name!r}. A measurement is modelled on "
+                    "its `scale`, the log by default; `transform` sets how a glm analysis's exposures enter."
+                )
 
     def checked_table(self, names: list[str], declared: Collection[str]) -> Table:
         """The table with each of the plain columns among `names` under that very spelling."""

@@ -1,5 +1,6 @@
 """Signs that a measurement was read without error and yet not as the laboratory meant it."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -12,6 +13,7 @@ from lodlib.reading.flags import flag_key, flag_keys, is_flagged, shown
 from lodlib.reading.results import Results
 from lodlib.reading.table import counted
 
+_NAMED_AS_LOG = re.compile(r"(?<![A-Za-z])([Ll]og(?![a-z])|ln(?![a-z])|LOG(?![A-Za-z]))")  # log10_load, lnHg
 _PILE = 5  # the fewest equal values that count as a pile
 _SAME = 1e-6  # relative difference under which two limits are one
 
@@ -72,6 +74,15 @@ def check_outside(results: Results, side: str, outside: np.ndarray) -> None:
             outside & (results.number < 0),
             "a negative value was read as below the limit",
             "If it is a code for a missing value, list it in `words.missing`.",
+        )
+
+
+def check_scale(results: Results) -> None:
+    """Logarithms that are all positive would pass unnoticed onto the log scale."""
+    if results.spec.get("scale", "log") == "log" and _NAMED_AS_LOG.search(results.column):
+        results.warnings.append(
+            f"{results.name} is named like a logarithm, and a model on its log scale takes the log again. If it "
+            f"is one, set measurements.{results.name}.scale to linear."
         )
 
 

@@ -25,6 +25,7 @@ class Kind(IntEnum):
     UNKNOWN = 6
 
 
+CENSORED = (Kind.BELOW, Kind.UNQUANTIFIED, Kind.BETWEEN, Kind.ABOVE)
 Words = Mapping[str, Kind]
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing"})
@@ -150,4 +151,4 @@ def parse_texts(texts: pa.Array, words: Words) -> Cells:
 
 
 def is_censoring(text: str, words: Words | None = None) -> bool:
-    return parse_cell(text, words)[0] in (Kind.BELOW, Kind.UNQUANTIFIED, Kind.BETWEEN, Kind.ABOVE)
+    return parse_cell(text, words)[0] in CENSORED

@@ -20,7 +20,7 @@ _INHERITED = (
 )
 
 
-def input_files(data: Any, measurements: Any = None) -> list[str]:
+def input_files(data: Any) -> list[str]:
     """Every file that reading `data` opens, each once."""
     source = as_source(data)
     paths = [source["file"]] if "file" in source else []
@@ -67,7 +67,15 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def require_readable(path: str) -> None:
+def readable_files(data: Any) -> list[str]:
+    """As `input_files`, once each is known to exist and to be of a size that can be read."""
+    paths = input_files(data)
+    for path in paths:
+        _require_readable(path)
+    return paths
+
+
+def _require_readable(path: str) -> None:
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{path} is a folder. Name a data file in it.")

@@ -198,6 +198,9 @@ def _is_word(cell: str) -> bool:
 
 def _holds_units(row: list[str], below: list[list[str]]) -> bool:
     over_numbers = [cell for at, cell in enumerate(row) if cell and any(looks_numeric(other[at]) for other in below)]
+    # Dashes alone stand for "no unit", unless other rows use them too, as some do for non-detects.
+    if set(row) == {"", "-"} and not any("-" in other for other in below):
+        return True
     return all(map(_is_word, over_numbers)) and any(map(_UNIT.fullmatch, over_numbers))
 
 

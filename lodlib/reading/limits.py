@@ -8,7 +8,7 @@ import numpy as np
 
 from lodlib.errors import InputError
 from lodlib.reading import cautions
-from lodlib.reading.cells import Kind, Words, own_words, parse_cell, word_key
+from lodlib.reading.cells import CENSORED, Kind, Words, own_words, parse_cell, word_key
 from lodlib.reading.file_limits import LIMITS, TO_FILL_IN, cells_in, limits_in
 from lodlib.reading.flags import flag_keys, is_flagged
 from lodlib.reading.measurement import Measurement
@@ -59,6 +59,7 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
     lower, upper, limit, upper_limit = _bounds(results)
     _require_sound(results, lower, upper, limit, upper_limit)
     cautions.check_values(results, limit, upper_limit)
+    cautions.check_scale(results)
     label, scale = spec.get("label", name), spec.get("scale", "log")
     measurement = Measurement(name, label, scale, lower, upper, limit, upper_limit, tuple(results.warnings))
     return rescaled(measurement, table, spec)
@@ -67,15 +68,19 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
 def _declared(table: Table, column: str, name: str, spec: Spec, role: str, factors: Any) -> np.ndarray:
     """Each row's limit, from the most specific place that gives one."""
     given = spec.get(role)
-    if isinstance(given, str) and re.fullmatch(PLAIN, given) and table.find(given) is None:
-        given = float(given)  # YAML reads 1e-3 as text
+    key = f"measurements.{name}.{role}"
+    if isinstance(given, str) and table.find(given) is None:
+        if re.fullmatch(PLAIN, given):  # a number in quotes
+            given = float(given)
+        elif re.match(r"[<>]? ?\d", given):
+            raise InputError(f"Config key {key} is {given!r}. Write only the number, with a decimal point.")
     if given == TO_FILL_IN:
-        raise InputError(f"Config key measurements.{name}.{role} is still {given}. Give the laboratory's limit.")
+        raise InputError(f"Config key {key} is still {given}. Give the laboratory's limit.")
     limits = np.full(len(table.frame), np.nan if given is None or isinstance(given, str) else float(given))
     per_row = table.extra(column, f"row_{role}")
     layers = [table.extra(column, role), None if per_row is None else converted(per_row, factors)]
     if isinstance(given, str):
-        layers.append(limits_in(table, table.require(given, f"measurements.{name}.{role}")))
+        layers.append(limits_in(table, table.require(given, key)))
     for layer in layers:
         if layer is not None:
             limits = np.where(np.isnan(layer), limits, layer)
@@ -113,7 +118,7 @@ def _apply_flags(results: Results, words: Words) -> None:
     has_flag = flagged != Kind.DETECTED
     if not has_flag.any():
         return
-    marked = (results.kind >= Kind.BELOW) & (results.kind <= Kind.ABOVE)
+    marked = np.isin(results.kind, CENSORED)
     conflict |= marked & (flagged >= Kind.BELOW) & ((results.kind == Kind.ABOVE) != (flagged == Kind.ABOVE))
     results.refuse(conflict, "is marked in two ways that contradict each other", "Correct the cell or its flags.")
     results.kind[:] = np.where(has_flag & (results.kind != Kind.UNKNOWN), flagged, results.kind)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.errors import InputError, listing
-from lodlib.reading.cells import Kind, parse_cell
+from lodlib.reading.cells import is_censoring
 from lodlib.reading.columns import as_cells, type_text_columns
 from lodlib.reading.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
 from lodlib.reading.file_limits import LIMITS, limits_in
@@ -141,5 +141,5 @@ def _fault_as_covariate(name: str, wide: Table) -> str:
     )
     if len(set(map(unit_key, units))) > 1:
         return f"mixed units for {name!r}: {listing(units)}"
-    known = [word for word in qualifiers if Kind.BELOW <= parse_cell(str(word))[0] <= Kind.ABOVE]
+    known = [word for word in qualifiers if is_censoring(str(word))]
     return f"results for {name!r} with the qualifier {shown(known[0])}" if known else ""

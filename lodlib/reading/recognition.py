@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.reading.cells import Kind, parse_cell
+from lodlib.reading.cells import CENSORED, Kind, is_censoring, parse_cell
 from lodlib.reading.file_limits import TO_FILL_IN, cells_in
 from lodlib.reading.flags import flag_keys, is_flagged, unit_key
-from lodlib.reading.table import Table
+from lodlib.reading.table import Table, counted
 
 _FLAG = "cen|cens|censor|censored|censoring|flag|bdl|blod|blq|nd|nondetect|below|belowlod|qual|qualifier|q"
 _VALUE = "conc|concentration|value|result|level"
@@ -19,6 +19,7 @@ _LIMIT_NAMES = {
     "quantitation_limit": "lloq|loq",
     "limit": "llod|lod|mdl|dl|rl|detectionlimit|reportinglimit|limit",
 }
+_UNIT_AT_END = re.compile(r"[\s_,(\[]+([mµμunpk]?(?:g|mol)|m?I?U|copies)[/_]\w+[)\]]?$|[\s_,(\[]+pp[mbt][)\]]?$", re.I)
 # Column names of long files, without case or punctuation, the more telling first.
 _LONG_NAMES = {
     "analyte": [
@@ -74,7 +75,9 @@ def unpaired_columns(table: Table) -> list[str]:
     """Columns named like flags or limits that belong to no measurement that can be told."""
     paired = {name for roles in _companions(table).values() for name in roles.values()}
     pattern = "|".join([_FLAG, *_LIMIT_NAMES.values()]).replace("|q|", "|")
-    words = {name: re.split(r"[\W_]+", name.casefold()) for name in table.frame if name not in paired}
+    words = {
+        name: re.split(r"[\W_]+", _UNIT_AT_END.sub("", name).casefold()) for name in table.frame if name not in paired
+    }
     return [name for name in words if any(re.fullmatch(pattern, word) for word in words[name])]
 
 
@@ -87,18 +90,22 @@ def _named(table: Table, patterns: list[str]) -> list[str]:
 
 
 def _companions(table: Table) -> dict[str, dict[str, str]]:
-    """Each column's flag and limit columns, such as Cd_flag and LOD_Cd for Cd."""
+    """Each column's flag and limit columns, such as Cd_flag and LOD_Cd for Cd or for Cd (µg/L)."""
     names = list(table.frame.columns)
     by_stem = {re.sub(f"({_VALUE})$", "", _plain(name)): name for name in names}
+    without_unit = [_plain(_UNIT_AT_END.sub("", name)) for name in names]
+    by_stem |= {stem: name for stem, name in zip(without_unit, names, strict=True) if without_unit.count(stem) == 1}
     by_stem |= {_plain(name): name for name in names}
     found: dict[str, dict[str, str]] = {}
     for previous, name in zip(["", *names], names, strict=False):
         if re.fullmatch(r"(UR|LB)D\w+LC", name) and re.match("(UR|LB)X", previous):  # NHANES
             found.setdefault(previous, {})["comment_code"] = name
             continue
+        bare = _plain(_UNIT_AT_END.sub("", name))
+        unit = _plain(name).removeprefix(bare)  # a limit in another unit than the values is not theirs
         for role, pattern in {**_LIMIT_NAMES, "flag": _FLAG}.items():
-            stems = [re.sub(form, "", _plain(name)) for form in (f"({pattern})$", f"^({pattern})")]
-            owners = [by_stem[stem] for stem in stems if stem != _plain(name) and by_stem.get(stem, name) != name]
+            stems = [re.sub(form, "", bare) for form in (f"({pattern})$", f"^({pattern})")]
+            owners = [by_stem[stem + unit] for stem in stems if stem != bare and by_stem.get(stem + unit, name) != name]
             if owners and (role != "flag" or table.frame[name].nunique() <= 8):
                 found.setdefault(owners[0], {}).setdefault(role, name)
                 break
@@ -107,12 +114,11 @@ def _companions(table: Table) -> dict[str, dict[str, str]]:
 
 def _proposal(table: Table, name: str, companions: dict[str, str]) -> Proposal | None:
     cells = cells_in(table.frame[name], {})
-    count = np.bincount(cells.kind, minlength=len(Kind))
-    marked = (cells.kind >= Kind.BELOW) & (cells.kind <= Kind.ABOVE)
+    marked = np.isin(cells.kind, CENSORED)
     unknown = table.frame[name][cells.kind == Kind.UNKNOWN].unique().tolist()
     qualifiers = table.extra(name, "qualifier")
     qualified = qualifiers is not None and any(
-        isinstance(key, str) and Kind.BELOW <= parse_cell(key)[0] <= Kind.ABOVE for key in flag_keys(qualifiers)[1]
+        isinstance(key, str) and is_censoring(key) for key in flag_keys(qualifiers)[1]
     )
     distinct = len(np.unique(cells.number[cells.kind == Kind.DETECTED]))
     signs = marked.any() or companions or (unknown and distinct > 10)
@@ -131,10 +137,10 @@ def _proposal(table: Table, name: str, companions: dict[str, str]) -> Proposal |
     for role, rows in (("limit", cells.kind != Kind.ABOVE), ("upper_limit", cells.kind == Kind.ABOVE)):
         if (wordy & rows).any() and role not in proposal.keys and not (role == "limit" and has_limit):
             proposal.keys[role] = TO_FILL_IN
-            proposal.remarks[role] = f"the laboratory's limit: {(wordy & rows).sum():,} cells do not state it"
+            proposal.remarks[role] = f"the laboratory's limit, not stated in {counted((wordy & rows).sum(), 'cell')}"
     if unknown:
-        proposal.offered["words"] = {"below": [str(word) for word in unknown]}
-        proposal.remarks["words"] = f"{count[Kind.UNKNOWN]:,} cells: say if they mean below, above or missing"
+        proposal.offered["words"] = {TO_FILL_IN: [str(word) for word in unknown]}
+        proposal.remarks["words"] = f"below, above or missing? ({counted((cells.kind == Kind.UNKNOWN).sum(), 'cell')})"
         if not has_limit and "limit" not in proposal.keys:
             proposal.offered["limit"] = TO_FILL_IN
     if ((cells.kind == Kind.DETECTED) & (cells.number <= 0)).any():

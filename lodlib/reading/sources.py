@@ -13,15 +13,7 @@ from lodlib.errors import InputError, listing
 from lodlib.reading import combining
 from lodlib.reading.columns import tidy_typed_columns, type_text_columns
 from lodlib.reading.file_limits import LIMITS, with_limit_table, with_limits
-from lodlib.reading.files import (
-    Source,
-    as_list,
-    as_source,
-    input_files,
-    parts,
-    require_readable,
-    require_size,
-)
+from lodlib.reading.files import Source, as_list, as_source, parts, readable_files, require_size
 from lodlib.reading.flags import is_flagged, shown
 from lodlib.reading.long import spread
 from lodlib.reading.table import ROWS_PER_FILE, Table, flow_step, fold
@@ -58,9 +50,7 @@ def from_frame(frame: pd.DataFrame, measurements: Specs) -> Table:
 
 
 def from_config(data: Any, measurements: Specs) -> Table:
-    paths = input_files(data)
-    for path in paths:
-        require_readable(path)
+    paths = readable_files(data)
     try:
         table = _read(as_source(data), {}, _by_folded_name(measurements), set(), [])
         sources = [{"path": path, "sha256": _digest(path)} for path in paths]
@@ -167,16 +157,22 @@ def _read_cells(source: Source, form: str, wanted: set[str], files: list[str]) -
         table = table.leave_out(rows[table.frame.index], reason)
     if not len(table.frame):
         raise InputError(f"{grid.name} has no rows of data under its header. Export it again.")
-    warnings = {}
-    if grid.guessed_encoding:
-        for name, column in table.frame.items():
-            if odd := next((text for text in (name, *column.dropna().unique()) if not text.isascii()), None):
-                warnings[str(name)] = [
-                    f"{grid.name} does not record its encoding and was read as {grid.guessed_encoding}. "
-                    f"If {odd!r} looks wrong, set `encoding` under data."
-                ]
+    warnings = _encoding_warnings(table, grid.guessed_encoding) if grid.guessed_encoding else {}
     notes = [f"{grid.name}: {layout.description}"]
     return replace(table, warnings=grid.warnings, column_warnings=warnings, notes=notes), grid.separator
+
+
+def _encoding_warnings(table: Table, guess: str) -> dict[str, list[str]]:
+    """The same warning for each column that a wrong guess would garble, so that it is shown once."""
+    odd = {}
+    for name, column in table.frame.items():
+        if text := next((text for text in (name, *column.dropna().unique()) if not text.isascii()), None):
+            odd[str(name)] = text
+    warning = (
+        f"{table.name} does not record its encoding and was read as {guess}. If any of this looks wrong, set "
+        f"`encoding` under data: {listing(map(repr, odd.values()), 5)}."
+    )
+    return {name: [warning] for name in odd}
 
 
 def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -> Table:

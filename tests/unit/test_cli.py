@@ -1,8 +1,13 @@
+import os
+import subprocess
+import sys
+
 import pytest
 from filelock import FileLock
 
 import lodlib
 from lodlib.cli import main
+from lodlib.paths import ROOT
 
 
 def test_version(capsys):
@@ -39,3 +44,22 @@ def test_second_run_in_a_directory_is_refused(tmp_path, capsys):
     with FileLock(tmp_path / ".snakemake" / "lodlib.lock"):
         assert main(["run", "--directory", str(tmp_path)]) == 1
     assert "running in" in capsys.readouterr().err
+
+
+def test_config_is_found_in_the_directory_and_a_listing_names_no_report(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study" / "results").mkdir(parents=True)
+    (tmp_path / "study" / "results" / "report.html").touch()
+    (tmp_path / "study" / "lab.csv").write_text("lead\n<0.1\n0.4\n")
+    (tmp_path / "study" / "my.yaml").write_text("data: lab.csv\nanalyses: {mine: {model: cpm, outcome: lead}}")
+    command = [sys.executable, "-m", "lodlib.cli", "run", "--directory", "study", "--configfile", "my.yaml"]
+    subprocess.run([*command, "--summary"], check=True, env={**os.environ, "PYTHONPATH": str(ROOT)})
+    output = "".join(capfd.readouterr())
+    assert "results/mine/estimates.csv" in output and "Report:" not in output
+
+
+@pytest.mark.parametrize("words", [["run", "my.yaml"], ["check"]])
+def test_a_config_that_is_not_named_points_to_the_option(tmp_path, monkeypatch, capsys, words):
+    monkeypatch.chdir(tmp_path)
+    assert main(words) == 1
+    assert "--configfile" in capsys.readouterr().err

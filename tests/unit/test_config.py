@@ -40,6 +40,23 @@ def test_what_yaml_misreads_is_mended():
     assert config["measurements"]["Hg"]["limit"] == 0.001
 
 
+def test_exponents_are_numbers_wherever_units_and_limits_are_given():
+    config = completed("Hg2: {}", "Hg2: {units: {ug/L: 1e-3}, multiply_by: 1e2, label: 1e2}")
+    assert config["measurements"]["Hg2"] == {
+        "units": {"ug/L": 0.001},
+        "multiply_by": 100,
+        "label": "1e2",
+        "scale": "log",
+    }
+    assert completed("cohort.csv", "{file: a.csv, limits: {Hg: 5e-2}}")["data"]["limits"] == {"Hg": 0.05}
+
+
+def test_a_large_wrong_value_is_not_printed_whole():
+    with pytest.raises(InputError) as error:
+        complete(np.ones((1000, 10)), "data", "data")
+    assert len(str(error.value)) < 500
+
+
 def test_python_values_are_accepted():
     assert complete(np.int64(3), "seed") == 3
     assert complete(Path("a.csv"), "data") == "a.csv"
@@ -58,6 +75,8 @@ def test_python_values_are_accepted():
         ("outcome: RNA", "outcome: NO", "unless they are in quotes"),
         ("Hg2", "NO", "measurements.*unless they are in quotes"),
         ("1e-3", ".nan", "measurements.Hg.limit is nan"),
+        ("1e-3", "0,25", "under measurements.Hg has a comma"),
+        ("  load:", "load:", "'load'. If it is an analysis, indent it"),
         ("data: cohort.csv", "", "'data' is missing"),
         ("load:", "../load:", "becomes a folder"),
         ("load:", "validation:", "are taken"),

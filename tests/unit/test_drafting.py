@@ -110,3 +110,21 @@ def test_every_real_file_gives_a_valid_draft(public_data, tmp_path):
     }
     assert len(found["river_metals.csv"]["measurements"]) == 11
     assert list(found["send_is.xpt"]["measurements"]) == ["IGMHBA", "IGGHBA"]
+
+
+def test_units_in_names_do_not_hide_flags_and_limits(draft, tmp_path):
+    values, limits = [0.5, 2, 3], [1, 1, 1]
+    columns = {"Pb µg/L": values, "Pb flag": ["<LOD", "", ""], "Pb LOD (µg/L)": limits}
+    columns |= {"Cd (µg/g)": values, "Cd LOD (µg/L)": limits, "Creatinine, mg/dL": values}
+    assert draft(**columns)["measurements"] == {"Pb µg/L": {"limit": "Pb LOD (µg/L)", "below": {"Pb flag": "<LOD"}}}
+    assert 'of one column: "Cd LOD (µg/L)"\n' in (tmp_path / "study/config/config.yaml").read_text("utf-8")
+
+
+def test_the_meaning_of_a_word_is_not_guessed(draft, tmp_path):
+    draft(Hg=["<1", "2", "QNS"])
+    assert "# words: {FILL_IN: [QNS]}" in (tmp_path / "study/config/config.yaml").read_text("utf-8")
+
+
+def test_a_distant_file_keeps_its_full_path(tmp_path):
+    (file := tmp_path / "lab.csv").write_text("id,Hg\n1,<1\n2,3\n")
+    assert read_config(draft_study(tmp_path / "my" / "study", file))["data"] == {"file": file.as_posix()}

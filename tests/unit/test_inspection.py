@@ -62,3 +62,15 @@ def test_cells_outside_every_subset_are_no_fault(study):
     assert "No faults" in check(study(measurements={"Hg": {}}, analyses={"a": {**analysis, "subset": "age < 60"}}))
     with pytest.raises(InputError, match="faults in analysis a"):
         check(study(measurements={"Hg": {}}, analyses={"a": analysis}))
+
+
+def test_a_warning_is_printed_once(study):
+    Path("lab.csv").write_text(Path("lab.csv").read_text() + "ND means not detected\n")
+    assert check(study(measurements=MEASUREMENTS, analyses=ANALYSES)).count("(ND means not detected)") == 1
+
+
+def test_the_analysis_warns_of_a_misspelt_measurement_whose_limit_it_would_lose(study):
+    analyses = {"a": {"model": "cpm", "outcome": "age", "covariates": ["y"]}}
+    misspelt = check(study(measurements={"agee": {"limit": 30}}, analyses=analyses))
+    assert "age is not under `measurements`" in misspelt.partition("Analysis a")[2]
+    assert "Warning" not in check(study(measurements={"age": {"limit": 30}}, analyses=analyses))

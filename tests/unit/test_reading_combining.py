@@ -124,7 +124,7 @@ def test_a_table_of_limits():
     )
     layout = {"file": "lod.csv", "analyte": "Analyte", "limit": "LoD", "quantitation_limit": "LoQ"}
     data = {"file": "a.csv", "limit_table": layout}
-    assert input_files(data, {}) == ["a.csv", "lod.csv"]
+    assert input_files(data) == ["a.csv", "lod.csv"]
     y = read(data, y={})[1]["y"]
     assert_equal([y.lower, y.upper], [[-INF, 3], [3, 7]])
     with pytest.raises(InputError, match="different limits for Analyte 'X'"):

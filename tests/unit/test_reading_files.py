@@ -67,6 +67,7 @@ SAVED = {
     "row names": "".join(f"{at or ''},{line}\n" for at, line in enumerate(CLEAN.splitlines())),
     "NA from R": CLEAN.replace(",,", ",NA,"),
     "header again": CLEAN.replace("3,Lund", "id,site,age,Hg\n3,Lund"),
+    "units as dashes": CLEAN.replace("Hg\n", "Hg\n,,-,\n"),
     "units": CLEAN.replace("Hg\n", "Hg\n,,years,ug/L\n"),
     "limits row": CLEAN.replace("Hg\n", "Hg\nLOD,,,0.13\n"),
     "total and footnote": CLEAN + "Total,,99.5,3.75\n\nValues in ug/L\n",
@@ -290,3 +291,13 @@ def test_stata_missing_codes():
     spec = {"limit": 1, "words": {"below": ".a"}}
     mercury = read_measurements(read(file="lab.dta", spec=spec), {"Hg": spec})["Hg"]
     assert_equal(mercury.lower, [1.5, -np.inf, np.nan])
+
+
+def test_a_first_row_of_dashes_is_data_where_other_rows_have_them():
+    assert len(read("Hg,Cd,Pb\n-,-,\n1,-,2\n2,3,4\n3,4,5\n").frame) == 4
+
+
+def test_a_guessed_encoding_gives_one_warning_for_all_columns():
+    warnings = read("Hg (µg/L),site,age\n1,Malmö,30\n".encode("cp1252")).column_warnings
+    assert list(warnings) == ["Hg (µg/L)", "site"] and warnings["site"] == warnings["Hg (µg/L)"]
+    assert "'Hg (µg/L)', 'Malmö'" in warnings["site"][0]

@@ -193,3 +193,19 @@ def test_the_callers_frame_is_left_alone():
     assert_equal(table.frame["n"].to_numpy(), [1, NAN, 3])
     assert table.frame["site"].nunique() == 1
     assert table.frame["arm"].cat.categories.tolist() == ["p", "d"]
+
+
+@pytest.mark.parametrize("limit", ["0,25", "<0.25", "0.25 µg/L"])
+def test_a_limit_that_is_not_a_plain_number_is_not_sought_among_the_columns(limit):
+    with pytest.raises(InputError, match="measurements.x.limit is .* only the number"):
+        read({"limit": limit}, x=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("name", "warned"),
+    [("log10_load", True), ("lnHg", True), ("RNA (log)", True), ("LOG10VL", True), ("logan", False), ("analog", False)],
+)
+def test_a_logarithm_on_the_log_scale_is_warned_of(name, warned):
+    table = read_table(pd.DataFrame({name: [1.5, 2.5]}), {})
+    assert ("takes the log again" in str(read_measurements(table, {name: {}})[name].warnings)) == warned
+    assert not read_measurements(table, {name: {"scale": "linear"}})[name].warnings

@@ -169,3 +169,9 @@ def test_other_letter_case_finds_a_plain_column_but_never_bypasses_limits():
     for keys in ({"terms": ["log(HG)"]}, {"measured": ["hg"]}):
         with pytest.raises(InputError, match="is the measurement 'Hg'"):
             select(**keys)
+
+
+@pytest.mark.parametrize("name", ["log(Hg)", "log10(`hIL-6`)"])
+def test_a_measurement_inside_a_function_is_told_to_stand_alone(name):
+    with pytest.raises(InputError, match="Write the column's name, '(Hg|hIL-6)', in place of"):
+        select(measured=[name])

@@ -8,7 +8,7 @@ from lodlib import InputError
 from lodlib.config import complete_config, measurements_of
 from lodlib.config_file import DEFAULT_CONFIG, read_config
 from lodlib.fingerprints import code, data_fingerprint, megabytes
-from lodlib.reading.files import input_files
+from lodlib.reading.files import readable_files
 from lodlib.simulation.studies import FOLDER, chosen_studies
 from lodlib.step import FailureLogs, make_python_safe_for_shell
 
@@ -25,10 +25,6 @@ def or_stop(function, *arguments):
         sys.exit(f"Error: {error}")
 
 
-def files_of(analysis):
-    return list(dict.fromkeys(input_files(analysis["data"], measurements_of(analysis, CONFIG))))
-
-
 # Snakemake would merge a --configfile into the default, whose analyses would then run too.
 if not workflow.overwrite_configfiles and Path(DEFAULT_CONFIG).exists():
     or_stop(read_config, DEFAULT_CONFIG)
@@ -42,8 +38,8 @@ for path in workflow.overwrite_configfiles or []:
 CONFIG = or_stop(complete_config, config)
 ANALYSES = CONFIG["analyses"]
 SEED = CONFIG["seed"]
-FILES = {name: or_stop(files_of, analysis) for name, analysis in ANALYSES.items()}
-MEGABYTES = {name: or_stop(megabytes, paths) for name, paths in FILES.items()}
+FILES = {name: or_stop(readable_files, analysis["data"]) for name, analysis in ANALYSES.items()}
+MEGABYTES = {name: megabytes(paths) for name, paths in FILES.items()}
 
 
 def any_of(names):
