@@ -34,6 +34,7 @@ def wald_table(
     n: int,
     confidence: float,
     df: float | np.ndarray = np.inf,
+    **more: Any,
 ) -> pd.DataFrame:
     """Rows of the estimates table, with t intervals on `df` degrees of freedom (normal when infinite)."""
     from scipy.special import stdtr, stdtrit
@@ -42,13 +43,13 @@ def wald_table(
     with np.errstate(divide="ignore", invalid="ignore"):
         p_value = 2 * stdtr(df, -np.abs(estimate / std_error))
     values = [method, list(terms), estimate, std_error, estimate - margin, estimate + margin, p_value, n]
-    return pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, values, strict=True))).assign(note="")
+    return pd.DataFrame(dict(zip(ESTIMATE_COLUMNS, values, strict=True)) | {"note": ""} | more)
 
 
 def not_estimable_table(method: str, terms: Sequence[str], n: int, reason: object) -> pd.DataFrame:
     """Rows without numbers, whose note gives the reason."""
     blank = np.full(len(terms), np.nan)
-    return wald_table(method, terms, blank, blank, n, 0.95).assign(note=f"not estimable: {reason}")
+    return wald_table(method, terms, blank, blank, n, 0.95, note=f"not estimable: {reason}")
 
 
 def write_result(result: Result, paths: Mapping[str, str], bulky: Collection[str] = ()) -> None:

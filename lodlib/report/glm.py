@@ -23,9 +23,7 @@ def section(result: Result, analysis: Mapping[str, Any]) -> Section:
     view = View(result, analysis)
     body: list[Block] = [
         Heading("Comparison of methods"),
-        Plot(
-            "forest", f"{view.measure} for each exposure{view.with_intervals}.", glm_figures.forest_plot(view)
-        ),
+        Plot("forest", f"{view.measure} for each exposure{view.with_intervals}.", glm_figures.forest_plot(view)),
         *_comparison(view),
         Heading("Non-detects and their handling"),
         _exposures(view),
@@ -81,9 +79,7 @@ def _comparison(view: View) -> list[Block]:
             for name, share in view.exposures["share"].items()
         ]
         if view.has_joint_effect:
-            lines.append(
-                [view.joint_label, "", *(view.cell(view.joint(method), star=True) for method in methods)]
-            )
+            lines.append([view.joint_label, "", *(view.cell(view.joint(method), star=True) for method in methods)])
         lines.append(["Rows used", "", *(f"{rows['n'].iloc[0]:,}" for rows in tables)])
         note = f"* The interval excludes {1 if view.ratio else 0}. The methods differ only in the modelled exposures."
         if any(rows["estimate"].isna().any() for rows in tables):
@@ -129,8 +125,7 @@ def _covariates(view: View) -> Block:
     method = view.methods[0]
     rows = view.rows(method).drop(index=list(view.labels))
     lines = [
-        [str(term), view.cell(row), number(row["std_error"]), p_value(row["p_value"])]
-        for term, row in rows.iterrows()
+        [str(term), view.cell(row), number(row["std_error"]), p_value(row["p_value"])] for term, row in rows.iterrows()
     ]
     if len(lines) == 1 and view.ratio:
         return Paragraph("The model has no covariates.")

@@ -52,16 +52,12 @@ def correlations(view: View) -> Figure:
     for row, column in np.argwhere(~lower.mask) if count <= 15 else []:
         value = lower[row, column]
         colour = "white" if abs(value) > 0.6 else "black"
-        axes.text(
-            column + 0.5, row + 0.5, f"{value:z.2f}", ha="center", va="center", color=colour, fontsize=7.5
-        )
+        axes.text(column + 0.5, row + 0.5, f"{value:z.2f}", ha="center", va="center", color=colour, fontsize=7.5)
     axes.set_xticks(np.arange(count - 1) + 0.5, labels[:-1], rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(np.arange(count - 1) + 0.5, labels[1:])
     axes.set(ylim=(count - 1, 0), frame_on=False)
     axes.tick_params(length=0)
-    figure.colorbar(mesh, ticks=[-1, -0.5, 0, 0.5, 1], shrink=0.7, label="Correlation").outline.set_visible(
-        False
-    )
+    figure.colorbar(mesh, ticks=[-1, -0.5, 0, 0.5, 1], shrink=0.7, label="Correlation").outline.set_visible(False)
     return figure
 
 

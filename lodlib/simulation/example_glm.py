@@ -40,9 +40,7 @@ def draw_women(rng: np.random.Generator, count: int) -> pd.DataFrame:
         {
             "age": rng.normal(32, 5, count).clip(18, 47).round(),
             "race": rng.choice(["White", "Black", "Other"], count, p=[0.6, 0.15, 0.25]),
-            "education": rng.choice(
-                ["School", "Technical", "College", "Graduate"], count, p=[0.14, 0.16, 0.3, 0.4]
-            ),
+            "education": rng.choice(["School", "Technical", "College", "Graduate"], count, p=[0.14, 0.16, 0.3, 0.4]),
             "insurance": rng.choice(["Private", "Public"], count, p=[0.8, 0.2]),
             "bmi": (17 + rng.gamma(3, 2.9, count)).round(1),
             "gestational_age": rng.normal(26, 1.2, count).round(1),
@@ -62,16 +60,9 @@ def draw_women(rng: np.random.Generator, count: int) -> pd.DataFrame:
 
 def draw_outcome(women: pd.DataFrame, limits: pd.Series, rng: np.random.Generator) -> pd.Series:
     """8-isoprostane in pg/mL. Rarely detected metals act through their indicators, as they are analysed."""
-    level = (
-        5.2
-        + 0.015 * (women["bmi"] - 26)
-        - 0.01 * (women["age"] - 32)
-        + 0.15 * (women["insurance"] == "Public")
-    )
+    level = 5.2 + 0.015 * (women["bmi"] - 26) - 0.01 * (women["age"] - 32) + 0.15 * (women["insurance"] == "Public")
     for metal, (_, coefficient, median, _) in METALS.items():
-        level += coefficient * (
-            women[metal] >= limits[metal] if metal in INDICATORS else np.log(women[metal] / median)
-        )
+        level += coefficient * (women[metal] >= limits[metal] if metal in INDICATORS else np.log(women[metal] / median))
     return np.exp(level + rng.normal(0, 0.6, len(women)))
 
 
@@ -79,9 +70,7 @@ def simulate(seed: int = 1) -> pd.DataFrame:
     """The cohort as a laboratory would report it, with exactly the paper's numbers of non-detects."""
     rng = np.random.default_rng(seed)
     women = draw_women(rng, WOMEN)
-    limits = pd.Series(
-        {metal: np.sort(women[metal])[round(share * WOMEN)] for metal, (share, *_) in METALS.items()}
-    )
+    limits = pd.Series({metal: np.sort(women[metal])[round(share * WOMEN)] for metal, (share, *_) in METALS.items()})
     women.insert(len(COVARIATES), "isoprostane", draw_outcome(women, limits, rng).round(1))
     women.insert(0, "id", np.arange(1, WOMEN + 1))
     for metal, limit in limits.items():

@@ -35,9 +35,7 @@ class Simulated:
     def censored(self) -> pd.DataFrame:
         values = self.full[self.limits.index]
         below = (values < self.limits).astype(int).add_suffix("_below")
-        return pd.concat(
-            [self.full.drop(columns=self.limits.index), values.clip(self.limits, axis=1), below], axis=1
-        )
+        return pd.concat([self.full.drop(columns=self.limits.index), values.clip(self.limits, axis=1), below], axis=1)
 
 
 def simulate(study: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
@@ -58,9 +56,7 @@ def simulate(study: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
     if study["family"] == "gaussian":
         full["y"] = rng.normal(linear)
     else:
-        full["y"] = (
-            rng.binomial(1, expit(linear)) if study["family"] == "binomial" else rng.poisson(np.exp(linear))
-        )
+        full["y"] = rng.binomial(1, expit(linear)) if study["family"] == "binomial" else rng.poisson(np.exp(linear))
     keys = {"outcome": "y", "exposures": names, "covariates": ["x1", "x2"], "family": study["family"]}
     keys |= {"transform": study["transform"], "triage": {"substitute_below": 0, "dichotomize_above": 1}}
     return Simulated(full, limits, truth, keys, study["scale"])
@@ -95,24 +91,18 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
     if together := [method for method in methods if method != "full_data" and method not in _JOINT]:
         tables.append(fit(censored, measurements, together, bootstrap["share"]))
     for method in (method for method in methods if method in _JOINT):
-        table = fit(
-            censored, measurements, ["two_stage_joint_km"], bootstrap["joint_km_share"], aft=_JOINT[method]
-        )
+        table = fit(censored, measurements, ["two_stage_joint_km"], bootstrap["joint_km_share"], aft=_JOINT[method])
         tables.append(table.assign(method=method))
     if "full_data" in methods:
         indicators = example_glm.INDICATORS if study["cohort"] == "lifecodes" else []
         known = [name for name in measurements if name not in indicators]
         specs = measurements | {name: {"scale": sample.scale} for name in known}
         tables.append(
-            fit(censored.assign(**sample.full[known]), specs, ["substitute_lod"], 0).assign(
-                method="full_data"
-            )
+            fit(censored.assign(**sample.full[known]), specs, ["substitute_lod"], 0).assign(method="full_data")
         )
     every = pd.MultiIndex.from_product([methods, sample.truth.index], names=["method", "term"])
     found = pd.concat(tables).set_index(["method", "term"])
-    found = found.reindex(
-        index=every, columns=["estimate", "std_error", "conf_low", "conf_high"]
-    ).reset_index()
+    found = found.reindex(index=every, columns=["estimate", "std_error", "conf_low", "conf_high"]).reset_index()
     return found.assign(truth=found["term"].map(sample.truth))
 
 
@@ -135,24 +125,18 @@ def _draw(study: Mapping[str, Any], rng: np.random.Generator, n: int) -> pd.Data
     x = np.column_stack([np.ones(n), rng.binomial(1, 0.5, n), rng.normal(1, 1, n)])
     values = x @ means.T + study["sd"] * _errors(study, rng, n, len(means))
     values = np.exp(values) if study["scale"] == "log" else values
-    return pd.DataFrame(
-        np.hstack([x[:, 1:], values]), columns=["x1", "x2", *(f"z{j + 1}" for j in range(len(means)))]
-    )
+    return pd.DataFrame(np.hstack([x[:, 1:], values]), columns=["x1", "x2", *(f"z{j + 1}" for j in range(len(means)))])
 
 
 def _errors(study: Mapping[str, Any], rng: np.random.Generator, n: int, count: int) -> np.ndarray:
     """Each error is a part shared within its block plus a part of its own."""
     blocks = study.get("blocks") or [count]
     if sum(blocks) != count:
-        raise InputError(
-            f"A study's `blocks` add up to {sum(blocks)}, but it has {count} exposures. Correct them."
-        )
+        raise InputError(f"A study's `blocks` add up to {sum(blocks)}, but it has {count} exposures. Correct them.")
     parts = []
     for size, shared in zip(blocks, _one_each(study, "correlation", len(blocks), "blocks"), strict=True):
         if study["errors"] == "skewed":
-            parts.append(
-                (rng.gamma(8 * shared, 1, (n, 1)) + rng.gamma(8 * (1 - shared), 1, (n, size)) - 8) / 8**0.5
-            )
+            parts.append((rng.gamma(8 * shared, 1, (n, 1)) + rng.gamma(8 * (1 - shared), 1, (n, size)) - 8) / 8**0.5)
         else:
             parts.append(rng.normal(0, shared**0.5, (n, 1)) + rng.normal(0, (1 - shared) ** 0.5, (n, size)))
     return np.hstack(parts) * (rng.choice([1, 0.5], (n, 1)) if study["errors"] == "mixture" else 1)
@@ -161,7 +145,5 @@ def _errors(study: Mapping[str, Any], rng: np.random.Generator, n: int, count: i
 def _one_each(study: Mapping[str, Any], key: str, count: int, things: str) -> list[float]:
     values = study[key] if isinstance(study[key], list) else [study[key]] * count
     if len(values) != count:
-        raise InputError(
-            f"A study's `{key}` lists {len(values)} numbers for {count} {things}. Give one, or one each."
-        )
+        raise InputError(f"A study's `{key}` lists {len(values)} numbers for {count} {things}. Give one, or one each.")
     return values

@@ -18,16 +18,12 @@ def test_metals_through_the_workflow(public_data, public_expected, run_workflow,
     assert exposures["non_detects"].to_dict() == expected["non_detects"]
     assert exposures["handling"].to_dict() == expected["handling"]
     estimates = pd.read_csv(tmp_path / "results/albumin/estimates.csv", index_col=["method", "term"])
-    substituted = pd.DataFrame(
-        {key: expected["substitute_lod_sqrt2"][key] for key in ("estimate", "std_error")}
-    )
+    substituted = pd.DataFrame({key: expected["substitute_lod_sqrt2"][key] for key in ("estimate", "std_error")})
     found = estimates.loc["substitute_lod_sqrt2"].loc[substituted.index]
     np.testing.assert_allclose(found[list(substituted)], substituted, atol=1e-6, rtol=0)
     assert (found["n"] == expected["rows"]).all()
     marginal = estimates.loc["two_stage_marginal"].loc[substituted.index]
-    distance = (marginal["estimate"] - pd.Series(expected["two_stage_marginal"]["estimate"])) / found[
-        "std_error"
-    ]
+    distance = (marginal["estimate"] - pd.Series(expected["two_stage_marginal"]["estimate"])) / found["std_error"]
     assert distance.abs().max() < 0.1
     assert (marginal["replicates"] == 200).all()
     assert (marginal["std_error"] / found["std_error"]).between(0.7, 1.5).all()
@@ -43,10 +39,7 @@ def distances_after_censoring(folder):
         "ALB_CR_I": ["URXUMA", "URXUCR"],
         "BIOPRO_I": ["LBXSCR"],
     }
-    tables = [
-        pyreadstat.read_xport(folder / f"{name}.xpt")[0].set_index("SEQN")[used]
-        for name, used in files.items()
-    ]
+    tables = [pyreadstat.read_xport(folder / f"{name}.xpt")[0].set_index("SEQN")[used] for name, used in files.items()]
     adults = pd.concat(tables, axis=1).dropna().query("RIDAGEYR >= 20")
     assert len(adults) == 1672
     methods = ["two_stage_copula", "two_stage_marginal", "complete_case"]
@@ -58,8 +51,7 @@ def distances_after_censoring(folder):
         for share in (0.2, 0.4):
             limits = adults[metals].quantile(share)
             cells = {
-                name: adults[name].astype(str).mask(adults[name] < limit, f"<{limit}")
-                for name, limit in limits.items()
+                name: adults[name].astype(str).mask(adults[name] < limit, f"<{limit}") for name, limit in limits.items()
             }
             fit = lodlib.fit_glm(
                 adults.assign(**cells),

@@ -9,14 +9,13 @@ from lodlib.config import complete
 from lodlib.estimators.glm import fit_plain_glm
 from lodlib.estimators.newton import orthonormal_basis
 from lodlib.estimators.two_stage.aft import first_stage_at
-from lodlib.estimators.two_stage.joint_km import joint_masses, joint_nodes
+from lodlib.estimators.two_stage.joint_km import joint_masses
+from lodlib.estimators.two_stage.joint_nodes import joint_nodes
 from lodlib.estimators.two_stage.likelihood import fit_outcome
 from lodlib.estimators.two_stage.marginal import marginal_nodes
 from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
-FILES = [
-    f"glm_{name}.csv" for name in ("p2_gaussian", "p2_binomial", "p2_poisson", "p3_gaussian", "p4_gaussian")
-]
+FILES = [f"glm_{name}.csv" for name in ("p2_gaussian", "p2_binomial", "p2_poisson", "p3_gaussian", "p4_gaussian")]
 WITH_JOINT = [FILES[0], FILES[1], FILES[3]]
 
 
@@ -57,15 +56,12 @@ def test_two_stage_estimates(fit, expected, file, method, tolerance):
 
 @pytest.mark.parametrize(
     ("file", "method"),
-    [(file, "two_stage_marginal") for file in FILES]
-    + [(file, "two_stage_joint_km") for file in WITH_JOINT[1:]],
+    [(file, "two_stage_marginal") for file in FILES] + [(file, "two_stage_joint_km") for file in WITH_JOINT[1:]],
 )
 def test_given_slopes_with_every_atom_enumerated(reference_data, expected, file, method):
     case = expected[file]
     analysis = complete({"model": "glm", **case["analysis"]}, "glm")
-    cohort = prepare(
-        str(reference_data / file), complete(case["measurements"], "measurements"), analysis
-    ).cohort()
+    cohort = prepare(str(reference_data / file), complete(case["measurements"], "measurements"), analysis).cohort()
     stage = first_stage_at(cohort, values(case, "aft_rank").round(3))
     if method == "two_stage_marginal":
         nodes = marginal_nodes(
@@ -84,6 +80,4 @@ def test_given_slopes_with_every_atom_enumerated(reference_data, expected, file,
 def test_comparators(fit, expected, file, method):
     estimates = fit(file, method).estimates
     for column in ("estimate", "std_error"):
-        np.testing.assert_allclose(
-            estimates[column], values(expected[file][method], column), atol=1e-5, rtol=0
-        )
+        np.testing.assert_allclose(estimates[column], values(expected[file][method], column), atol=1e-5, rtol=0)

@@ -60,9 +60,7 @@ def test_with_nothing_censored_every_method_is_the_ordinary_glm(family):
     for method in methods:
         np.testing.assert_allclose(column(result)[method], reference.params, atol=1e-7)
     np.testing.assert_allclose(column(result, "p_value")["complete_case"], reference.pvalues, rtol=1e-4)
-    np.testing.assert_allclose(
-        column(result, "conf_low")["complete_case"], reference.conf_int()[0], atol=1e-6
-    )
+    np.testing.assert_allclose(column(result, "conf_low")["complete_case"], reference.conf_int()[0], atol=1e-6)
     np.testing.assert_allclose(column(result, "std_error")["two_stage_copula"], reference.bse, rtol=0.25)
 
 
@@ -83,9 +81,7 @@ def test_limits_that_differ_by_row():
     data["lod"] = np.where(data["sex"] == "M", 0.3, 1.2)
     data["flag"] = data["z0"] < data["lod"]
     data.loc[data["flag"], "z0"] = np.nan
-    found = fit(
-        data, {"z0": {"limit": "lod", "below": {"flag": True}}}, methods=["two_stage_copula"]
-    ).estimates
+    found = fit(data, {"z0": {"limit": "lod", "below": {"flag": True}}}, methods=["two_stage_copula"]).estimates
     assert ((found["estimate"] - full["estimate"]).abs() < 2.5 * full["std_error"]).all()
 
 
@@ -134,9 +130,7 @@ def test_triage_and_its_boundaries():
 
 @pytest.mark.parametrize("terms", [[], ["age"]])
 def test_choice_of_aft_covariates(terms):
-    result = fit(
-        censor(cohort()), aft_covariates=terms, methods=["two_stage_copula"], bootstrap={"replicates": 3}
-    )
+    result = fit(censor(cohort()), aft_covariates=terms, methods=["two_stage_copula"], bootstrap={"replicates": 3})
     assert result.tables["aft"]["term"].unique().tolist() == terms
     assert result.estimates["std_error"].notna().all()
 
@@ -163,9 +157,7 @@ def test_results_depend_on_the_seed_but_not_on_cores_or_other_methods():
     alone = fit(data, methods=["two_stage_copula"], **keys).estimates
     together = fit(data, methods=["two_stage_marginal", "two_stage_copula"], cores=2, **keys).estimates
     pd.testing.assert_frame_equal(together[5:].reset_index(drop=True), alone, check_exact=True)
-    assert (
-        fit(data, methods=["two_stage_copula"], seed=2, **keys).estimates["std_error"] != alone["std_error"]
-    ).all()
+    assert (fit(data, methods=["two_stage_copula"], seed=2, **keys).estimates["std_error"] != alone["std_error"]).all()
 
 
 def test_progress_bar(capsys):
@@ -178,9 +170,7 @@ def test_m_out_of_n_is_rescaled():
     whole = fit(data, bootstrap={"replicates": 200}, **keys).estimates
     part = fit(data, bootstrap={"replicates": 200, "size": 300}, **keys).estimates
     np.testing.assert_allclose(part["std_error"], whole["std_error"], rtol=0.25)
-    np.testing.assert_allclose(
-        part["percentile_high"] - part["percentile_low"], 3.92 * part["std_error"], rtol=0.2
-    )
+    np.testing.assert_allclose(part["percentile_high"] - part["percentile_low"], 3.92 * part["std_error"], rtol=0.2)
 
 
 @pytest.mark.parametrize("rare", ["A", "C"])
@@ -217,9 +207,7 @@ def test_expected_values_are_calibrated_against_the_hidden_truth():
     table = fit(censor(data, 0.3, 0.1), methods=["two_stage_copula"]).tables["expected_values"]
     assert len(table) == 3 * 1600
     for side, rows in table.groupby("side"):
-        truth = np.array(
-            [data[name].iloc[row - 1] for row, name in zip(rows["row"], rows["exposure"], strict=True)]
-        )
+        truth = np.array([data[name].iloc[row - 1] for row, name in zip(rows["row"], rows["exposure"], strict=True)])
         assert ((rows["expected"] < rows["limit"]) == (side == "below")).all()
         assert rows["expected"].mean() == pytest.approx(truth.mean(), rel=0.05)
         assert stats.linregress(rows["expected_log"], np.log(truth)).slope == pytest.approx(1, abs=0.15)

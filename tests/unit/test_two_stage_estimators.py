@@ -40,11 +40,7 @@ def make_cohort(seed, n=150, p=2, family="gaussian", right=0.3, left=0.0, expone
     if family == "gaussian":
         y = rng.normal(linear, 0.7)
     else:
-        y = (
-            rng.binomial(1, stats.logistic.cdf(linear))
-            if family == "binomial"
-            else rng.poisson(np.exp(linear))
-        )
+        y = rng.binomial(1, stats.logistic.cdf(linear)) if family == "binomial" else rng.poisson(np.exp(linear))
     fields = (true.clip(low, high), side, -np.ones(p), np.full(p, exponentiated), np.ones(n))
     return Cohort(family, y.astype(float), x, x[:, 1:].copy(), *fields), true
 
@@ -77,9 +73,7 @@ def test_gehan_loss_is_the_sum_over_pairs(seed, tied, outlier):
 def test_rank_slopes_solve_the_linear_program_on_badly_scaled_covariates(seed):
     cohort, _ = make_cohort(seed, n=40, p=1)
     scales = np.array([1e-4, 1e5])
-    slopes = (
-        fit_first_stage(replace(cohort, aft_x=cohort.aft_x * scales + [3, 1e7]), "rank").slopes[0] * scales
-    )
+    slopes = fit_first_stage(replace(cohort, aft_x=cohort.aft_x * scales + [3, 1e7]), "rank").slopes[0] * scales
     first, second = np.nonzero(np.outer(cohort.side[0] == 0, np.ones(40)))
     dx, dt = cohort.aft_x[second] - cohort.aft_x[first], cohort.time[0, second] - cohort.time[0, first]
     dual = optimize.linprog(-dt, A_eq=dx.T, b_eq=np.zeros(2), bounds=(0, 1))
@@ -131,9 +125,7 @@ def test_likelihood_and_its_derivatives(family, method):
             if len(weights)
             else 0
         )
-        np.testing.assert_allclose(
-            rows[i], cohort.weights[i] * np.log(total) if total > 0 else np.nan, atol=1e-8
-        )
+        np.testing.assert_allclose(rows[i], cohort.weights[i] * np.log(total) if total > 0 else np.nan, atol=1e-8)
     for k, step in enumerate(1e-5 * np.eye(len(at))):
         ahead, behind = objective(at + step), objective(at - step)
         assert gradient[k] == pytest.approx(np.nansum(ahead[0] - behind[0]) / 2e-5, rel=1e-5, abs=1e-5)
@@ -225,9 +217,7 @@ def test_copula_nodes_match_rejection_sampling(stretch):
             if len(column) > 1000:
                 residual = np.interp(column, SCORES, copula.margins[j].quantiles)
                 direct = np.exp(-cohort.time[j, i]) * np.expm1(stage.residuals[j, i] - residual)
-                assert value @ weights / weights.sum() == pytest.approx(
-                    direct.mean(), abs=4.5 * stats.sem(direct)
-                )
+                assert value @ weights / weights.sum() == pytest.approx(direct.mean(), abs=4.5 * stats.sem(direct))
                 checked += 1
     assert checked > 30
 
@@ -243,9 +233,7 @@ def test_tail_of_normal_residuals(tail):
     assert not rising[np.abs(SCORES[1:]) > 3.33].any()  # one row in 2,000 lies beyond 3.29
     assert margin.tail_share(side) == pytest.approx(1)
     # The exponential tail keeps the hazard that the normal distribution has at the limit.
-    exponential = 0.5 + 2 * (stats.norm.logsf(0.25) - stats.norm.logsf(2)) * stats.norm.sf(
-        0.25
-    ) / stats.norm.pdf(0.25)
+    exponential = 0.5 + 2 * (stats.norm.logsf(0.25) - stats.norm.logsf(2)) * stats.norm.sf(0.25) / stats.norm.pdf(0.25)
     assert np.interp(2, SCORES, margin.quantiles) == pytest.approx(
         exponential if tail == "exponential" else 4, abs=0.01
     )
@@ -276,9 +264,7 @@ def test_sampling_reaches_the_tail_that_an_outlying_outcome_points_to():
     task = integrand("two_stage_marginal", cohort, stage)
     sampled = fit_two_stage(task, 1)
     assert sampled.focus.stretch.max() > 2
-    every_atom = marginal_nodes(
-        cohort, stage, Quadrature.draw(4, sampled.focus, np.random.default_rng(0)), np.inf
-    )
+    every_atom = marginal_nodes(cohort, stage, Quadrature.draw(4, sampled.focus, np.random.default_rng(0)), np.inf)
     basis = orthonormal_basis(cohort.design())
     exact = fit_outcome(cohort, every_atom, basis, sampled.outcome.coefficients, task.fixed_sigma)
     assert np.abs((sampled.outcome.coefficients - exact.coefficients) / exact.naive_errors).max() < 0.02

@@ -42,9 +42,7 @@ def fit_comparators(prepared: Prepared, analysis: Mapping[str, Any]) -> Stored:
             terms = np.array(prepared.terms)[np.isnan(fit.coefficients)]
             stop_if_headline(method, analysis, NotEstimableError(f"{listing(terms)}: {OPEN_TERM}"))
         facts[method] = {**fit_facts, "covariance": fit.covariance, "df": fit.df}
-        rows += [
-            (method, term, estimate) for term, estimate in zip(prepared.terms, fit.coefficients, strict=True)
-        ]
+        rows += [(method, term, estimate) for term, estimate in zip(prepared.terms, fit.coefficients, strict=True)]
     return Stored(pd.DataFrame(rows, columns=["method", "term", "estimate"]), {"methods": facts})
 
 

@@ -46,9 +46,7 @@ def fit_tables(prepared: Prepared, analysis: Mapping[str, Any]) -> tuple[Stored,
     exposure = np.repeat(names, [len(curve.atoms) for curve in fit.curves])
     curves = pd.DataFrame(dict(zip(_CURVE_COLUMNS, [exposure, *map(np.concatenate, columns)], strict=True)))
     facts = {"signs": dict(zip(names, prepared.signs(), strict=True))}
-    return Stored(slopes, facts), Stored(
-        curves, {**facts, "mass_before": [c.mass_before for c in fit.curves]}
-    )
+    return Stored(slopes, facts), Stored(curves, {**facts, "mass_before": [c.mass_before for c in fit.curves]})
 
 
 def slopes_from(slopes: Stored, cohort: Cohort) -> np.ndarray:
@@ -62,9 +60,7 @@ def first_stage_from(slopes: Stored, curves: Stored, cohort: Cohort) -> FirstSta
     numbers = curves.table[["residual", "mass", "at_or_after", "at_or_before"]].to_numpy(float).T
     fitted = []
     for name, mass_before in zip(curves.facts["signs"], curves.facts["mass_before"], strict=True):
-        atoms, masses, after, before = numbers.compress(curves.table["exposure"] == name, axis=1).copy(
-            order="C"
-        )
+        atoms, masses, after, before = numbers.compress(curves.table["exposure"] == name, axis=1).copy(order="C")
         fitted.append(Curve(atoms, masses, mass_before, after, before))
     return FirstStage(matrix, residuals_at(cohort, matrix), tuple(fitted))
 
@@ -81,10 +77,7 @@ def joint_table(prepared: Prepared, slopes: Stored, curves: Stored) -> Stored:
     except NotEstimableError as error:
         return Stored(nothing, {"failure": str(error)})
     cells = np.nonzero(masses)
-    axes = {
-        f"residual:{name}": curve.atoms
-        for name, curve in zip(prepared.modelled, first_stage.curves, strict=True)
-    }
+    axes = {f"residual:{name}": curve.atoms for name, curve in zip(prepared.modelled, first_stage.curves, strict=True)}
     columns = {column: atoms[index] for (column, atoms), index in zip(axes.items(), cells, strict=True)}
     return Stored(pd.DataFrame({**columns, "mass": masses[cells]}, copy=False), {"axes": axes})
 
@@ -94,7 +87,5 @@ def joint_masses_from(joint: Stored) -> np.ndarray:
         raise NotEstimableError(joint.facts["failure"])
     axes = joint.facts["axes"]
     masses = np.zeros([len(atoms) for atoms in axes.values()])
-    masses[tuple(np.searchsorted(atoms, joint.table[column]) for column, atoms in axes.items())] = (
-        joint.table["mass"]
-    )
+    masses[tuple(np.searchsorted(atoms, joint.table[column]) for column, atoms in axes.items())] = joint.table["mass"]
     return masses

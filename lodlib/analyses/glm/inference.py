@@ -21,16 +21,19 @@ class Inference:
     draws: np.ndarray | None = None  # (replicates, terms), with the spread of a full-size bootstrap
     failures: Mapping[str, int] = field(default_factory=dict)
 
-    def table(self, terms: Sequence[str], confidence: float) -> pd.DataFrame:
+    def table(self, terms: Sequence[str], confidence: float, reason: str) -> pd.DataFrame:
+        """`reason` says why an estimate is absent."""
         error = np.sqrt(self.covariance.diagonal())
-        table = wald_table(self.method, terms, self.estimate, error, self.n, confidence, self.df)
         limits, counts = np.full((2, len(terms)), np.nan), np.zeros(len(terms), int)
         if self.draws is not None:
             counts, levels = np.isfinite(self.draws).sum(axis=0), [(1 - confidence) / 2, (1 + confidence) / 2]
             known = np.isfinite(error)
             if known.any():
                 limits[:, known] = np.nanquantile(self.draws[:, known], levels, axis=0)
-        return table.assign(percentile_low=limits[0], percentile_high=limits[1], replicates=counts)
+        no_error = "" if self.draws is None else "no standard error: too few bootstrap replicates succeeded"
+        note = np.select([np.isnan(self.estimate), np.isnan(error)], [f"not estimable: {reason}", no_error], "")
+        more = {"note": note, "percentile_low": limits[0], "percentile_high": limits[1], "replicates": counts}
+        return wald_table(self.method, terms, self.estimate, error, self.n, confidence, self.df, **more)
 
     def summed(self, positions: Sequence[int]) -> "Inference":
         """The sum of some coefficients, as a coefficient of its own."""

@@ -29,9 +29,7 @@ def plan_bootstrap(
     starts = {}
     for method, rows in second_stage.table.groupby("method", sort=False):
         facts = second_stage.facts["methods"][method]
-        starts[method] = Start(
-            rows["estimate"].to_numpy(float)[back], facts["sigma"], facts["replicate_points"]
-        )
+        starts[method] = Start(rows["estimate"].to_numpy(float)[back], facts["sigma"], facts["replicate_points"])
     correlation = np.array(second_stage.facts.get("correlation", []))
     matrix = slopes_from(slopes, cohort) if starts else np.zeros(0)
     return Bootstrap(cohort, analysis["aft"], analysis["tail"], matrix, correlation, starts, size, seed)
@@ -57,10 +55,6 @@ def run_replicates(
                     estimates[index, position] = coefficients[order]
     finally:
         pool.shutdown(cancel_futures=True)  # an interrupt should not wait for the queue
-    lines = pd.MultiIndex.from_product(
-        [numbers, list(plan.starts), terms], names=["replicate", "method", "term"]
-    )
-    table = lines.to_frame(index=False).assign(
-        estimate=estimates.ravel(), failure=failures.repeat(len(terms))
-    )
+    lines = pd.MultiIndex.from_product([numbers, list(plan.starts), terms], names=["replicate", "method", "term"])
+    table = lines.to_frame(index=False).assign(estimate=estimates.ravel(), failure=failures.repeat(len(terms)))
     return Stored(table, {"size": plan.size})

@@ -31,10 +31,11 @@ def summarise(
         _inference(method, prepared, second_stage if method in TWO_STAGE else comparators, shards)
         for method in analysis["methods"]
     ]
-    estimates = pd.concat([_with_notes(fit, terms, confidence, facts) for fit in fits], ignore_index=True)
+    reasons = {method: about.get("failure", OPEN_TERM) for method, about in facts.items()}
+    estimates = pd.concat([fit.table(terms, confidence, reasons[fit.method]) for fit in fits], ignore_index=True)
 
     continuous = [terms.index(name) for name, kind in prepared.handling.items() if kind != "dichotomized"]
-    joint = [fit.summed(continuous).table([JOINT_TERM], confidence) for fit in fits if continuous]
+    joint = [fit.summed(continuous).table([JOINT_TERM], confidence, reasons[fit.method]) for fit in fits if continuous]
     labels = estimates[["method", "term"]]
     headings = [f"`{term}`" if term in labels else term for term in terms]
     covariance = labels.join(pd.DataFrame(np.vstack([fit.covariance for fit in fits]), columns=headings))
@@ -73,14 +74,6 @@ def _inference(method: str, prepared: Prepared, stage: Stored, shards: Sequence[
         return bootstrapped(method, n, estimate, None, 1.0)
     replicates = pd.concat([shard.table[shard.table["method"] == method] for shard in shards])
     return bootstrapped(method, n, estimate, replicates, (shards[0].facts["size"] / rows) ** 0.5)
-
-
-def _with_notes(fit: Inference, terms: list[str], confidence: float, facts: Mapping[str, Any]) -> pd.DataFrame:
-    table = fit.table(terms, confidence)
-    reason = facts[fit.method].get("failure", OPEN_TERM)
-    no_error = "" if fit.draws is None else "no standard error: too few bootstrap replicates succeeded"
-    notes = np.select([np.isnan(fit.estimate), table["std_error"].isna()], [f"not estimable: {reason}", no_error], "")
-    return table.assign(note=notes)
 
 
 def _diagnostics(fit: Inference, facts: Mapping[str, Any]) -> dict[str, Any]:

@@ -53,6 +53,11 @@ def check_usable(values: Measurement, handling: str, transform: str) -> None:
                 f"{name} is outside its limit in every analysed row, so its effect cannot be estimated. "
                 "Remove it from `exposures`."
             )
+    elif np.ptp(values.substituted(1.0)) == 0 and values.censored.any():
+        raise InputError(
+            f"Every detected value of {name} equals its limit, so it cannot enter as a concentration. Set "
+            "triage.dichotomize_above to 0 (and substitute_below too) to use it as an indicator, or remove it."
+        )
     elif values.scale == "linear" and transform != "none":
         remedy = f"Set `transform: none` (for it alone, `transform: {{{name}: none}}`), or give it `scale: log`."
         if handling == "modelled":

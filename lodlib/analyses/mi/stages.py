@@ -82,7 +82,8 @@ def analyse(sample: Sample, analysis: dict[str, Any], seed: int) -> Result:
     if len(failures) == len(biomarkers):
         raise NotEstimableError(
             f"The method {methods[0]} is not estimable for {listing(failures)}. With too few detected "
-            "values, compare the arms' shares detected instead; with too few rows, use fewer covariates."
+            "values, compare the arms' shares detected instead; with too few rows, use fewer covariates"
+            f"{'; if hardly any subject has two rows, remove `subject`' * ('subject' in analysis)}."
         )
 
     estimates = estimates_table(

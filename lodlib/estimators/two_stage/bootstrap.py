@@ -48,9 +48,7 @@ class Bootstrap:
         return {
             method: Focus.none(self.cohort.side.shape)
             if method == JOINT_KM
-            else self._task(method, self.cohort, first_stage).focus(
-                start.coefficients, start.sigma, self.seed
-            )
+            else self._task(method, self.cohort, first_stage).focus(start.coefficients, start.sigma, self.seed)
             for method, start in self.starts.items()
         }
 

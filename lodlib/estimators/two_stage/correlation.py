@@ -25,9 +25,7 @@ def score_correlation(
     known_moments = (known.T * weights) @ known + np.eye(p)
     sites = np.zeros((*by_row.shape, 3))
     for _ in range(500):
-        moments = known_moments + _censored_moments(
-            np.linalg.inv(correlation), by_row, known, sides, weights, sites
-        )
+        moments = known_moments + _censored_moments(np.linalg.inv(correlation), by_row, known, sides, weights, sites)
         spread = np.sqrt(moments.diagonal())
         previous, correlation = correlation, moments / spread / spread[:, None]
         if np.abs(correlation - previous).max() < tolerance:

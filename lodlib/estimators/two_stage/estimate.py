@@ -14,6 +14,7 @@ from lodlib.estimators.two_stage import joint_km
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import Copula, copula_nodes
+from lodlib.estimators.two_stage.joint_nodes import joint_nodes
 from lodlib.estimators.two_stage.likelihood import OutcomeFit, fit_outcome, node_posterior
 from lodlib.estimators.two_stage.marginal import marginal_nodes
 from lodlib.estimators.two_stage.methods import COPULA, INTEGRATION_TARGET, JOINT_KM, MARGINAL
@@ -85,7 +86,7 @@ def integrand(
     # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
     return Integrand(
         rows,
-        lambda at: joint_km.joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)),
+        lambda at: joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)),
         sigma,
         sampled=False,
     )

@@ -1,8 +1,8 @@
-"""The multivariate Kaplan-Meier estimator (Prentice and Zhao 2018; Dabrowska 1988 for two) and its nodes."""
+"""The multivariate Kaplan-Meier estimator (Prentice and Zhao 2018; Dabrowska 1988 for two)."""
 
 import math
 from dataclasses import replace
-from itertools import combinations, compress, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from lodlib.errors import NotEstimableError
 from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage, first_stage_at
 from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.nodes import Nodes
 
 MOST_CELLS = 70_000_000  # three exposures on 400 rows fit; about 2 GB at the peak
 _ROUNDING = 1e-13  # differences of probabilities under this are zeros
@@ -29,15 +28,13 @@ def one_sided(cohort: Cohort, first_stage: FirstStage) -> tuple[Cohort, FirstSta
 def joint_masses(cohort: Cohort, first_stage: FirstStage) -> np.ndarray:
     """Signed masses on the grid of detected residuals, with one axis per exposure."""
     shape = tuple(len(curve.atoms) for curve in first_stage.curves)
-    cells = math.prod(shape[1:]) * max(
-        shape[0], 2 ** len(shape)
-    )  # the grid, or the counts if they are larger
+    cells = math.prod(shape[1:]) * max(shape[0], 2 ** len(shape))  # the grid, or the counts if they are larger
     if cells > MOST_CELLS:
         raise NotEstimableError(
             f"the joint Kaplan-Meier grid for {len(shape)} exposures needs {float(cells):.2g} cells, "
             f"and the limit is {MOST_CELLS:,}; use two_stage_copula"
         )
-    at_risk = _atoms_reached(first_stage)
+    at_risk = atoms_reached(first_stage)
     survived = at_risk - (cohort.side == 0)
     factors: dict[tuple[int, ...], np.ndarray] = {}
     distribution = np.ones(shape)
@@ -71,88 +68,47 @@ def joint_masses(cohort: Cohort, first_stage: FirstStage) -> np.ndarray:
     return distribution
 
 
-def _atoms_reached(first_stage: FirstStage) -> np.ndarray:
+def atoms_reached(first_stage: FirstStage) -> np.ndarray:
     each = zip(first_stage.curves, first_stage.residuals, strict=True)
     return np.array([np.searchsorted(curve.atoms, residual, "right") for curve, residual in each])
 
 
-def _cross_ratios(
-    at_risk: np.ndarray, survived: np.ndarray, weights: np.ndarray, shape: list[int]
-) -> np.ndarray:
-    """Per grid point, the alternating product of the counts at risk that survive it on each subset of axes.
-
-    The first axis is swept from its far end, so that the counts need only one slice of the grid each.
-    """
-    patterns = list(product((0, 1), repeat=len(shape) - 1))
-    counts = np.zeros((2, len(patterns), *shape[1:]))
-    reach = np.stack([at_risk, survived]).tolist()
-    entering: list[list[tuple[int, int]]] = [[] for _ in range(shape[0] + 1)]
-    for survives, row in product((0, 1), range(len(weights))):
-        entering[reach[survives][0][row]].append((survives, row))
-    over = np.array([(len(shape) - first - sum(rest)) % 2 == 0 for first in (0, 1) for rest in patterns])
-    ratios = np.ones(shape)
-    for point in range(shape[0] - 1, -1, -1):
-        for survives, row in entering[point + 1]:
-            for index, pattern in enumerate(patterns):
-                corner = (slice(reach[b][axis][row]) for axis, b in enumerate(pattern, 1))
-                counts[survives, index, ...][tuple(corner)] += weights[row]
-        flat = counts.reshape(len(over), -1)
-        denominator = flat[~over].prod(axis=0)
-        np.divide(
-            flat[over].prod(axis=0),
-            denominator,
-            out=ratios[point : point + 1].reshape(-1),
-            where=denominator > 0,
-        )
-    return ratios
-
-
-def joint_nodes(cohort: Cohort, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
-    """A row's weights are the masses at its detected residuals and beyond its limits.
-
-    Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so there an axis
-    with over `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
-    """
-    reached, censored = _atoms_reached(first_stage), cohort.side > 0
-    at_limit = cohort.to_outcome_scale(cohort.time)
-    sizes = np.minimum(
-        np.array(masses.shape)[:, None] - reached, np.where(censored.sum(axis=0) > 1, per_axis, np.inf)
-    )
-    sizes = np.where(censored, sizes, 1).astype(np.int64)
-    nodes = Nodes.empty(sizes.prod(axis=0), cohort.side)
-    for i in np.flatnonzero(~cohort.complete & sizes.all(axis=0)).tolist():
-        starts, hidden, counts = reached[:, i].tolist(), censored[:, i].tolist(), sizes[:, i].tolist()
-        block = masses[tuple(slice(s, None) if h else s - 1 for s, h in zip(starts, hidden, strict=True))]
-        weights, values = nodes.of_row(i)
-        for row_values, j in zip(values, compress(range(len(hidden)), hidden), strict=True):
-            beyond = cohort.factor[j] * (
-                first_stage.curves[j].atoms[starts[j] :] - first_stage.residuals[j, i]
-            )
-            if cohort.exponentiated[j]:
-                beyond = at_limit[j, i] * np.expm1(beyond)
-            block = block.reshape(len(beyond), -1).T  # each axis in turn goes from first place to last
-            if counts[j] < len(beyond):
-                beyond, shares = _chebyshev(beyond, counts[j])
-                block = block @ shares
-            row_values.reshape(math.prod(counts[:j]), counts[j], -1)[:] = beyond[:, None]
-        weights[:] = block.ravel()
-    return nodes
+def _cross_ratios(at_risk: np.ndarray, survived: np.ndarray, weights: np.ndarray, shape: list[int]) -> np.ndarray:
+    """Per grid point, the alternating product of the counts at risk that survive it on each subset of axes."""
+    # Pattern b of the 2^p counts the rows that survive along the axes of b's bits, and are at risk along the others.
+    bits = np.array(list(product((False, True), repeat=len(shape))))
+    reach = np.where(bits[:, None, :], survived.T, at_risk.T)
+    over = (len(shape) - bits.sum(axis=1)) % 2 == 0
+    order = np.argsort(-reach[:, :, 0], axis=1)
+    return _sweep(np.ascontiguousarray(reach), order, over, weights, np.array(shape)).reshape(shape)
 
 
 @kernel
-def _chebyshev(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev points over the range of `values`, and each value's shares of them: the Lagrange polynomials."""
-    points, barycentric, shares = np.empty(count), np.empty(count), np.empty((len(values), count))
-    span = values[-1] - values[0]
-    for k in range(count):
-        angle = (k + 0.5) * math.pi / count
-        points[k] = values[0] + span * (1 + math.cos(angle)) / 2
-        barycentric[k] = (1 - 2 * (k % 2)) * math.sin(angle)
-    for a in range(len(values)):
-        total = 0.0
-        for k in range(count):
-            shares[a, k] = barycentric[k] / (values[a] - points[k] or 1e-200)
-            total += shares[a, k]
-        for k in range(count):
-            shares[a, k] /= total
-    return points, shares
+def _sweep(
+    reach: np.ndarray, order: np.ndarray, over: np.ndarray, weights: np.ndarray, shape: np.ndarray
+) -> np.ndarray:
+    """Go down the first axis, so that each count needs only one slice of the grid."""
+    (patterns, n, p), size = reach.shape, shape[1:].prod()
+    line = shape[-1] if p > 1 else 1
+    counts, entered = np.zeros((patterns, size)), np.zeros(patterns, np.int64)
+    ratios, denominator = np.ones((shape[0], size)), np.empty(size)
+    for point in range(shape[0] - 1, -1, -1):
+        denominator[:] = 1.0
+        for b in range(patterns):
+            while entered[b] < n and reach[b, order[b, entered[b]], 0] > point:
+                row = order[b, entered[b]]
+                entered[b] += 1
+                for start in range(0, size, line):
+                    inside, rest = True, start // line
+                    for axis in range(p - 2, 0, -1):
+                        inside &= rest % shape[axis] < reach[b, row, axis]
+                        rest //= shape[axis]
+                    cells, weight = counts[b, start:], weights[row]
+                    for k in range((reach[b, row, p - 1] if p > 1 else 1) * inside):
+                        cells[k] += weight
+            side = ratios[point] if over[b] else denominator
+            for k in range(size):
+                side[k] *= counts[b, k]
+        for k in range(size):
+            ratios[point, k] = ratios[point, k] / denominator[k] if denominator[k] > 0 else 1.0
+    return ratios

@@ -78,9 +78,7 @@ def _quantiles(
         if knots[0] < grid[g] < knots[-1]:
             while knots[k + 1] < grid[g]:
                 k += 1
-            quantiles[g] = atoms[k] + (atoms[k + 1] - atoms[k]) * (grid[g] - knots[k]) / (
-                knots[k + 1] - knots[k]
-            )
+            quantiles[g] = atoms[k] + (atoms[k + 1] - atoms[k]) * (grid[g] - knots[k]) / (knots[k + 1] - knots[k])
     return quantiles
 
 

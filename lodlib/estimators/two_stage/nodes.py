@@ -26,13 +26,9 @@ class Nodes:
         starts = np.zeros((2, len(counts) + 1), np.int64)
         np.cumsum([counts, counts * np.count_nonzero(side, axis=0)], axis=1, out=starts[:, 1:])
         if starts[:, -1].sum() > MOST_NUMBERS:
-            raise NotEstimableError(
-                "integrating over the non-detects would take more than 8 GB; model fewer exposures"
-            )
+            raise NotEstimableError("integrating over the non-detects would take more than 8 GB; model fewer exposures")
         # Single precision halves the memory. All sums over nodes are taken in double precision.
-        return cls(
-            starts[0], starts[1], np.ones(starts[0, -1], np.float32), np.empty(starts[1, -1], np.float32)
-        )
+        return cls(starts[0], starts[1], np.ones(starts[0, -1], np.float32), np.empty(starts[1, -1], np.float32))
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         return self.weight_start, self.value_start, self.weights, self.values

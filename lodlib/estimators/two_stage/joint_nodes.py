@@ -1,0 +1,130 @@
+"""Nodes of the joint Kaplan-Meier estimate: a row's slice at its detected residuals and beyond its limits."""
+
+import math
+
+import numpy as np
+
+from lodlib.estimators.jit import kernel
+from lodlib.estimators.two_stage.aft import FirstStage
+from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.joint_km import atoms_reached
+from lodlib.estimators.two_stage.nodes import Nodes
+
+
+def joint_nodes(cohort: Cohort, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
+    """Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so there an axis
+    with over `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
+    """
+    reached, censored, shape = atoms_reached(first_stage), cohort.side > 0, np.array(masses.shape)
+    sizes = np.minimum(shape[:, None] - reached, np.where(censored.sum(axis=0) > 1, per_axis, np.inf))
+    sizes = np.where(censored, sizes, 1).astype(np.int64)
+    nodes = Nodes.empty(sizes.prod(axis=0), cohort.side)
+    _fill(
+        masses.ravel(),
+        shape,
+        np.concatenate([curve.atoms for curve in first_stage.curves]),
+        reached - ~censored,
+        sizes,
+        censored,
+        first_stage.residuals,
+        cohort.factor,
+        cohort.exponentiated,
+        cohort.to_outcome_scale(cohort.time),
+        *nodes.arrays(),
+    )
+    return nodes
+
+
+@kernel
+def _fill(
+    masses: np.ndarray,
+    shape: np.ndarray,
+    atoms: np.ndarray,
+    corner: np.ndarray,
+    sizes: np.ndarray,
+    censored: np.ndarray,
+    residuals: np.ndarray,
+    factor: np.ndarray,
+    exponentiated: np.ndarray,
+    at_limit: np.ndarray,
+    weight_start: np.ndarray,
+    value_start: np.ndarray,
+    weights: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    for i in range(censored.shape[1]):
+        count, position = weight_start[i + 1] - weight_start[i], value_start[i]
+        if position == value_start[i + 1]:
+            continue
+        block, repeats, end = _slice(masses, shape, corner[:, i], censored[:, i]), count, 0
+        for j in range(len(shape)):
+            end += shape[j]
+            if not censored[j, i]:
+                continue
+            beyond = np.empty(shape[j] - corner[j, i])
+            for a in range(len(beyond)):
+                distance = factor[j] * (atoms[end - len(beyond) + a] - residuals[j, i])
+                beyond[a] = at_limit[j, i] * math.expm1(distance) if exponentiated[j] else distance
+            beyond, block = _onto_points(beyond, block, sizes[j, i])
+            repeats //= len(beyond)
+            for k in range(count):
+                values[position + k] = beyond[k // repeats % len(beyond)]
+            position += count
+        for k in range(count):
+            weights[weight_start[i] + k] = block[k]
+
+
+@kernel
+def _slice(masses: np.ndarray, shape: np.ndarray, corner: np.ndarray, censored: np.ndarray) -> np.ndarray:
+    """The flattened masses from `corner` onwards along the censored axes, and at it along the others."""
+    offsets, stride = np.zeros(1, np.int64), len(masses)
+    for j in range(len(shape)):
+        stride //= shape[j]
+        length = shape[j] - corner[j] if censored[j] else 1
+        longer = np.empty(len(offsets) * length, np.int64)
+        for outer in range(len(offsets)):
+            for a in range(length):
+                longer[outer * length + a] = offsets[outer] + (corner[j] + a) * stride
+        offsets = longer
+    block = np.empty(len(offsets))
+    for k in range(len(offsets)):
+        block[k] = masses[offsets[k]]
+    return block
+
+
+@kernel
+def _onto_points(values: np.ndarray, block: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Move the block's first axis to last place, and from `values` onto `count` points if those are fewer."""
+    rest = len(block) // len(values)
+    moved = np.zeros(rest * count)
+    if count == len(values):
+        for a in range(count):
+            for r in range(rest):
+                moved[r * count + a] = block[a * rest + r]
+        return values, moved
+    points, shares = _chebyshev(values, count)
+    for a in range(len(values)):
+        for r in range(rest):
+            mass = block[a * rest + r]
+            for k in range(count if mass else 0):
+                moved[r * count + k] += mass * shares[a, k]
+    return points, moved
+
+
+@kernel
+def _chebyshev(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev points over the range of `values`, and each value's shares of them: the Lagrange polynomials."""
+    points, barycentric, shares = np.empty(count), np.empty(count), np.empty((len(values), count))
+    span = values[-1] - values[0]
+    for k in range(count):
+        angle = (k + 0.5) * math.pi / count
+        points[k] = values[0] + span * (1 + math.cos(angle)) / 2
+        barycentric[k] = (1 - 2 * (k % 2)) * math.sin(angle)
+    for a in range(len(values)):
+        total = 0.0
+        for k in range(count):
+            shares[a, k] = barycentric[k] / (values[a] - points[k] or 1e-200)
+            total += shares[a, k]
+        for k in range(count):
+            shares[a, k] /= total
+    return points, shares
