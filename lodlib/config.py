@@ -27,11 +27,7 @@ _NUMERIC_PLACE = re.compile(r"(limit|multiply_by|\.(limits|units)\..+)$")
 
 @cache
 def schema() -> Settings:
-    folder = ROOT / "workflow" / "schemas"
-    whole = yaml.load((folder / "config.schema.yaml").read_text("utf-8"), LOADER)
-    for part in sorted(folder.glob("*.defs.yaml")):
-        whole["$defs"].update(yaml.load(part.read_text("utf-8"), LOADER))
-    return whole
+    return yaml.load((ROOT / "workflow" / "schemas" / "config.schema.yaml").read_text("utf-8"), LOADER)
 
 
 def measurements_of(analysis: Settings, config: Settings) -> Settings:

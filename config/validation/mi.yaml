@@ -90,3 +90,27 @@ zhang_crossover_effect4_censored41:
   title: "Zhang and Guo, table 2: crossover, effect 4, 41% censored"
   effect: 4
   censored: 0.41
+
+# Beyond the paper's rows: heavier censoring, and the 8 subjects per sequence that its text mentions.
+
+parallel_censored45:
+  <<: *parallel
+  title: "Parallel, effect 2.5, 45% censored"
+  effect: 2.5
+  censored: 0.45
+
+crossover_censored45:
+  <<: *crossover
+  title: "Crossover, effect 2, 45% censored"
+  censored: 0.45
+
+small_crossover_censored10:
+  <<: *crossover
+  title: "Crossover of 8 per sequence, effect 2, 10% censored"
+  subjects: 8
+
+small_crossover_censored45:
+  <<: *crossover
+  title: "Crossover of 8 per sequence, effect 2, 45% censored"
+  subjects: 8
+  censored: 0.45

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from lodlib.errors import NotEstimableError
+from lodlib.estimators.sandwich import cluster_sandwich
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -67,13 +68,11 @@ def fit_tobit(x: np.ndarray, lower: np.ndarray, upper: np.ndarray, weights: np.n
 
 def clustered_covariance(fit: TobitFit, clusters: np.ndarray) -> np.ndarray:
     """Sandwich covariance for rows that are correlated within `clusters` (codes from 0)."""
-    totals = np.zeros((clusters.max() + 1, fit.scores.shape[1]))
-    np.add.at(totals, clusters, fit.scores)
-    count = totals.any(axis=1).sum()
-    if count < 2:
+    informative = fit.scores.any(axis=1)
+    present, codes = np.unique(clusters[informative], return_inverse=True)
+    if len(present) < 2:
         raise NotEstimableError("all values come from one cluster")
-    influence = totals @ fit.covariance
-    return influence.T @ influence * count / (count - 1)
+    return cluster_sandwich(fit.scores[informative] @ fit.covariance, codes)
 
 
 class _Likelihood:
