@@ -20,6 +20,4 @@ with logged_step(snakemake.log[0], snakemake.threads):
     summary = pd.concat(summaries, ignore_index=True)
     storage.write_csv(snakemake.output.summary, summary)
     designs = {name: study.design for name, study in studies.items()}
-    write_validation_page(
-        summary, designs, snakemake.params.seed, snakemake.output.page, snakemake.output.figures
-    )
+    write_validation_page(summary, designs, snakemake.params.seed, snakemake.output.page, snakemake.output.figures)

@@ -30,9 +30,7 @@ class Point:
     log_likelihood: float
 
     def cut_gradient(self, start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
-        return np.bincount(stop, self.terms.upper, count + 1) - np.bincount(
-            start, self.terms.lower, count + 1
-        )
+        return np.bincount(stop, self.terms.upper, count + 1) - np.bincount(start, self.terms.lower, count + 1)
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,7 @@ class CpmFit:
 def fit_cpm(x: np.ndarray, names: Sequence[str], cells: Cells, link: str) -> CpmFit:
     """`x` has no intercept column, and may have no column at all. `names` are for messages."""
     if cells.count < 2:
-        raise NotEstimableError(
-            "no row's outcome is known to be higher than another's, so there is no order."
-        )
+        raise NotEstimableError("no row's outcome is known to be higher than another's, so there is no order.")
     rows = np.flatnonzero(cells.informative)
     x, start, stop = x[rows], cells.start[rows], cells.stop[rows]
     if len(rows) < len(cells.start) and (lost := dependent_columns(np.column_stack([np.ones(len(x)), x]))):

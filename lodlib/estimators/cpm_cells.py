@@ -50,9 +50,7 @@ def find_cells(lower: np.ndarray, upper: np.ndarray) -> Cells:
     cell_first, cell_last = events[innermost] // 2, events[innermost + 1] // 2
 
     cells_under = np.cumsum(np.bincount(cell_last + 1, minlength=2 * len(values) + 1))
-    return Cells(
-        values[cell_first // 2], values[(cell_last + 1) // 2], cells_under[first], cells_under[last + 1]
-    )
+    return Cells(values[cell_first // 2], values[(cell_last + 1) // 2], cells_under[first], cells_under[last + 1])
 
 
 def marginal_distribution(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:

@@ -64,18 +64,14 @@ def spanning_rows(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray
     return np.flatnonzero((stop - start > 1) & (start > 0) & (stop < count))
 
 
-def information(
-    x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, terms: CellTerms
-) -> Information:
+def information(x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, terms: CellTerms) -> Information:
     """Factor the negative Hessian for `count` cells, and so `count - 1` intercepts."""
 
     def by_cut(cuts: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(cuts, values, count + 1)[1:-1]
 
     coupling = terms.upper * terms.lower
-    diagonal = by_cut(stop, terms.upper_curvature + coupling) + by_cut(
-        start, terms.lower_curvature + coupling
-    )
+    diagonal = by_cut(stop, terms.upper_curvature + coupling) + by_cut(start, terms.lower_curvature + coupling)
     spanning = spanning_rows(start, stop, count)
     distant = coupling[spanning]
     coupling[spanning] = 0.0

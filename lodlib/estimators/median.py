@@ -7,9 +7,7 @@ from lodlib.errors import NotEstimableError
 from lodlib.estimators.sandwich import cluster_sandwich
 
 
-def fit_median(
-    x: np.ndarray, y: np.ndarray, clusters: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def fit_median(x: np.ndarray, y: np.ndarray, clusters: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients that minimise the absolute residuals, and their covariance."""
     from scipy.optimize import linprog
 
@@ -36,9 +34,7 @@ def fit_median(
 
     spread = min(residuals.std(ddof=1), np.ptp(np.quantile(residuals, [0.25, 0.75])) / 1.34)
     if not spread > 1e-9 * unit:
-        raise NotEstimableError(
-            "half of the values are tied on the fitted median, which has no standard error"
-        )
+        raise NotEstimableError("half of the values are tied on the fitted median, which has no standard error")
     share = (ndtri(0.975) ** 2 * 0.75 / (np.pi * rows)) ** (1 / 3)  # Hall and Sheather's bandwidth
     width = 2 * ndtri(0.5 + (share if share < 0.5 else share / 2)) * spread
     density = np.exp(-((residuals / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))

@@ -81,9 +81,7 @@ def _effects(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
     )
     shown = effects.head(_MOST_PLOTTED)
     labels = [f"{term}, {comparison}" for term, comparison in shown[["term", "comparison"]].to_numpy()]
-    axis = (
-        f"Odds ratio of a higher value ({ci})" if odds else f"Effect on the {analysis['link']} scale ({ci})"
-    )
+    axis = f"Odds ratio of a higher value ({ci})" if odds else f"Effect on the {analysis['link']} scale ({ci})"
     part = f"The first {len(shown)} effects" if len(shown) < len(effects) else "Effects"
     figure = forest_figure(labels, {"cpm": shown[columns].to_numpy(float).T}, axis, ratio=odds)
     yield Plot("effects", f"{part} on {label}, each adjusted for the other covariates.", figure)
@@ -210,9 +208,7 @@ def _comparators(result: Result, first: str, others: list[str], ci: str) -> Iter
         "scales, compare only the direction. Coefficients are per unit of each covariate."
     )
     estimates = result.estimates[result.estimates["method"].isin([first, *others])]
-    failed = estimates[estimates["estimate"].isna()].assign(
-        label=lambda rows: rows["method"].map(method_label)
-    )
+    failed = estimates[estimates["estimate"].isna()].assign(label=lambda rows: rows["method"].map(method_label))
     if len(failed):
         yield Paragraph(_notes(failed, "label").strip())
     for scale, rows in estimates.dropna(subset="estimate").groupby("scale", sort=False):

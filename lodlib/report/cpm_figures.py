@@ -16,9 +16,7 @@ from lodlib.report.figures import COLOURS, forest, new_figure, plain_log_ticks
 LIMITS = ["estimate", "conf_low", "conf_high"]
 
 
-def forest_figure(
-    labels: Sequence[str], series: Mapping[str, Any], axis_label: str, ratio: bool = False
-) -> Figure:
+def forest_figure(labels: Sequence[str], series: Mapping[str, Any], axis_label: str, ratio: bool = False) -> Figure:
     row_height = 0.24 + 0.07 * (len(series) - 1)
     figure, axes = new_figure(6.5, 0.8 + 0.3 * (len(series) > 1) + row_height * len(labels))
     forest(axes[0, 0], labels, series, ratio=ratio)
@@ -82,9 +80,7 @@ def _heights(rows: pd.DataFrame, column: str) -> np.ndarray:
     return heights
 
 
-def _draw(
-    axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, index: int, count: int
-) -> None:
+def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, index: int, count: int) -> None:
     (estimate, low, high), colour = heights, COLOURS[index % len(COLOURS)]
     if rows["value"].notna().all():
         x = rows["value"].to_numpy(float)
@@ -122,9 +118,7 @@ def _outcome_axis(axes: Axes, curves: pd.DataFrame, log: bool) -> None:
         tick: f"{tick:,.0f}" if abs(tick) >= 1000 else plain(tick, 6)
         for tick in axes.get_yticks()
         if low <= tick <= high
-        and all(
-            (place(tick) - place(end)) * (1 if text[0] == "<" else -1) > crowded for end, text in ends.items()
-        )
+        and all((place(tick) - place(end)) * (1 if text[0] == "<" else -1) > crowded for end, text in ends.items())
     } | ends
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())

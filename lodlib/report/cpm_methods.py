@@ -28,9 +28,7 @@ def methods(result: Result, analysis: Settings) -> list[str]:
         "above": "above an upper limit",
     }
     counts = limits.groupby("state", sort=False)[["rows", "share"]].sum().drop("detected", errors="ignore")
-    outside = [
-        f"{rows:,} ({percent(share)}) were {states[state]}" for state, rows, share in counts.itertuples()
-    ]
+    outside = [f"{rows:,} ({percent(share)}) were {states[state]}" for state, rows, share in counts.itertuples()]
     model = f"regressed on {sentence_list(analysis['covariates'])}" if analysis["covariates"] else "described"
     sentences = [
         f"The outcome was {details['label']}. Of {limits['rows'].sum():,} values, "

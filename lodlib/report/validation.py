@@ -25,9 +25,7 @@ def write_validation_page(
         blocks = _study(name, rows, designs[name].get("confidence", 0.95))
         studies.append({"name": name, "title": titles[name], "blocks": stored_blocks(blocks, figures)})
     overview = stored_blocks([_overview(summary, titles)], figures)
-    write_page(
-        "validation.html", path, "Simulation studies", seed, dict(designs), overview=overview, studies=studies
-    )
+    write_page("validation.html", path, "Simulation studies", seed, dict(designs), overview=overview, studies=studies)
 
 
 def _overview(summary: pd.DataFrame, titles: Mapping[str, str]) -> Table:
@@ -77,9 +75,7 @@ def _comparison(rows: pd.DataFrame) -> Table:
     )
 
 
-def _by_method(
-    caption: str, rows: pd.DataFrame, header: list[str], cells: list[list[str]], note: str
-) -> Table:
+def _by_method(caption: str, rows: pd.DataFrame, header: list[str], cells: list[list[str]], note: str) -> Table:
     methods = rows["method"].map(method_label).where(rows["method"] != rows["method"].shift(), "")
     lines = [[method, term, *texts] for method, term, texts in zip(methods, rows["term"], cells, strict=True)]
     return Table(caption, ["Method", "Term", *header], lines, text_columns=(0, 1), note=note)
@@ -124,7 +120,5 @@ def _plot(name: str, rows: pd.DataFrame, confidence: float) -> Plot:
     grid[0, 0].set_yticks(range(len(terms)), terms)
     grid[0, 0].set_ylim(len(terms) - 0.5, -0.5)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    crosses = (
-        " Crosses are the published figures." if rows.filter(like="_published").notna().any().any() else ""
-    )
+    crosses = " Crosses are the published figures." if rows.filter(like="_published").notna().any().any() else ""
     return Plot(name, f"Performance by method, with 95% Monte Carlo intervals.{crosses}", figure)

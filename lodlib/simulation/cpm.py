@@ -83,9 +83,7 @@ def run_sample(study: Settings, rng: np.random.Generator) -> pd.DataFrame:
             prepared = prepared or prepare_sample(sample, analysis)
             result = analyse(prepared, analysis, seed)
             slope = [[result.estimates[name].iat[-1] for name in NUMBERS]] if "x" in truth else []
-            derived = (
-                _predictions(result, study) if method == "cpm" else _medians(method, sample, study, seed)
-            )
+            derived = _predictions(result, study) if method == "cpm" else _medians(method, sample, study, seed)
             found = np.array([*slope, *derived])
         rows += [(method, term, truth[term], *numbers) for term, numbers in zip(truth, found, strict=True)]
     return pd.DataFrame(rows, columns=["method", "term", "truth", *NUMBERS])
@@ -117,10 +115,7 @@ def _medians(method: str, sample: Sample, study: Settings, seed: int) -> Iterato
         fits = [(fit.coefficients, fit.covariance[:-1, :-1])]
     elif method == "mi":
         rng = np.random.default_rng(seed)
-        fits = [
-            fit_median(x, y)
-            for y in draw_imputations(x, *outcome.bounds_on_scale(), study["imputations"], rng)
-        ]
+        fits = [fit_median(x, y) for y in draw_imputations(x, *outcome.bounds_on_scale(), study["imputations"], rng)]
     else:
         fits = [fit_median(x, substituted(outcome, FRACTIONS.get(method, 1.0)))]
     estimates = np.array([new @ coefficients for coefficients, _ in fits])

@@ -51,15 +51,11 @@ def simulate(seed: int = 2022, patients: int = 500) -> pd.DataFrame:
     }
     # Errors are logistic, and correlated within a patient through a normal copula.
     normal = 0.5**0.5 * (np.repeat(rng.normal(size=patients), len(VISITS)) + rng.normal(size=len(visits)))
-    latent = sum(effect * columns[term].to_numpy() for term, effect in TRUE_EFFECTS.items()) + logit(
-        ndtr(normal)
-    )
+    latent = sum(effect * columns[term].to_numpy() for term, effect in TRUE_EFFECTS.items()) + logit(ndtr(normal))
     # Most loads are low and a minority rebound, so that even their logarithm is far from normal.
     log_load = np.interp(latent, [-12, -1, 1, 2, 4.5, 12], [-1, 1.6, 2.4, 4.0, 5.8, 8])
     load = np.round(10**log_load).astype(int)
-    limit = [
-        LOWER_LIMITS[site][year >= 2012] for site, year in zip(visits["site"], visits["year"], strict=True)
-    ]
+    limit = [LOWER_LIMITS[site][year >= 2012] for site, year in zip(visits["site"], visits["year"], strict=True)]
     visits["viral_load"] = [
         f"<{low}" if value < low else f">{UPPER_LIMIT}" if value > UPPER_LIMIT else str(value)
         for value, low in zip(load, limit, strict=True)

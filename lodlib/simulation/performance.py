@@ -20,8 +20,7 @@ def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterab
     run_sample = import_module(f"lodlib.simulation.{design['model']}").run_sample
     stream = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     tables = [
-        run_sample(design, np.random.default_rng([seed, stream, sample])).assign(sample=sample)
-        for sample in samples
+        run_sample(design, np.random.default_rng([seed, stream, sample])).assign(sample=sample) for sample in samples
     ]
     return pd.concat(tables)[["sample", "method", "term", *_NUMBERS]].astype(dict.fromkeys(_NUMBERS, float))
 
@@ -89,9 +88,7 @@ def _root_mean(squares: np.ndarray) -> tuple[float, float, int]:
     return np.sqrt(mean), (error / (2 * np.sqrt(mean)) if mean > 0 else error), count
 
 
-def _difference(
-    measure: str, ours: float, error: float, count: int, figure: str, samples: str | None
-) -> float:
+def _difference(measure: str, ours: float, error: float, count: int, figure: str, samples: str | None) -> float:
     """Ours minus the published figure, in standard errors of the two simulations and the paper's rounding."""
     if figure == "nan" or not samples or not count:
         return np.nan

@@ -34,24 +34,18 @@ def chosen_studies(validation: Settings) -> dict[str, Study]:
     selected: set[str] = set()
     for pattern in validation["select"]:
         if not (found := {name for name in offered if fnmatchcase(name, pattern) or models[name] == pattern}):
-            raise InputError(
-                f"validation.select: no study matches {pattern!r}. {suggestion(pattern, offered)}"
-            )
+            raise InputError(f"validation.select: no study matches {pattern!r}. {suggestion(pattern, offered)}")
         selected |= found
     changes = validation["override"] | ({"samples": validation["samples"]} if "samples" in validation else {})
     known = {name: schema()["$defs"][f"{models[name]}_study"]["properties"] for name in selected}
     every_key = sorted({key for keys in known.values() for key in keys} - {"model"})
     for key in changes:
         if key not in every_key:
-            raise InputError(
-                f"validation.override: no selected study has {key!r}. {suggestion(key, every_key)}"
-            )
+            raise InputError(f"validation.override: no selected study has {key!r}. {suggestion(key, every_key)}")
     studies = {}
     for name in (name for name in offered if name in selected):
         applied = {key: value for key, value in changes.items() if key in known[name]}
-        design = complete(
-            _merged(offered[name], applied), f"{models[name]}_study", f"validation.studies.{name}"
-        )
+        design = complete(_merged(offered[name], applied), f"{models[name]}_study", f"validation.studies.{name}")
         studies[name] = Study(design, not own and applied.keys() <= _EFFORT)
     return studies
 
@@ -61,9 +55,7 @@ def _with_base(name: str, keys: Settings, packaged: dict[str, Settings]) -> Sett
         return keys
     base = str(keys["like"])
     if base not in packaged:
-        raise InputError(
-            f"validation.studies.{name}.like: no study is called {base!r}. {suggestion(base, packaged)}"
-        )
+        raise InputError(f"validation.studies.{name}.like: no study is called {base!r}. {suggestion(base, packaged)}")
     return _merged({**packaged[base], "title": name}, {key: keys[key] for key in keys if key != "like"})
 
 

@@ -27,9 +27,7 @@ def replicates(baselines):
         methods = ["two_stage_marginal", "two_stage_copula"] + ["two_stage_joint_km"] * (file == FILES[2])
         for method in methods:
             seconds = glm_speed.replicate_seconds(glm_speed.planned_for(file, method), 100)
-            rows.append(
-                [file, f"{baseline:.2f} s", method, f"{1000 * seconds:.2f} ms", f"{baseline / seconds:,.0f}x"]
-            )
+            rows.append([file, f"{baseline:.2f} s", method, f"{1000 * seconds:.2f} ms", f"{baseline / seconds:,.0f}x"])
     table(["Input", "Baseline", "Method", "One replicate", "Faster by"], rows)
 
 
@@ -52,10 +50,7 @@ def main():
     sizes = {rows: glm_speed.at_scale(rows) for rows in (10_000, 100_000)}
     table(
         ["Rows", "Point estimates", "One replicate", "Peak memory"],
-        [
-            [f"{n:,}", f"{x['fit']:.1f} s", f"{x['replicate']:.3f} s", f"{x['gib']:.2f} GiB"]
-            for n, x in sizes.items()
-        ],
+        [[f"{n:,}", f"{x['fit']:.1f} s", f"{x['replicate']:.3f} s", f"{x['gib']:.2f} GiB"] for n, x in sizes.items()],
     )
     cpm = cpm_speed.measure()
     times = [f"{cpm[key]:.2f} s" for key in ("survreg", "lodlib", "lodlib_all_tables")]

@@ -36,12 +36,8 @@ def test_median_regression_and_robust_tobit(reference_data):
     keys = {"outcome": "y", "covariates": ["x1", "x2"]}
     # R quantreg: summary(rq(log(y) ~ x1 + x2), se = "ker"), with censored values at their limits.
     median = fit_cpm(rows, {}, methods=["median"], **keys).estimates
-    assert median["estimate"].tolist() == pytest.approx(
-        [0.05547241854, 0.67045022153, -0.33616822280], abs=1e-7
-    )
-    assert median["std_error"].tolist() == pytest.approx(
-        [0.06183661082, 0.04553147859, 0.09501440697], abs=1e-7
-    )
+    assert median["estimate"].tolist() == pytest.approx([0.05547241854, 0.67045022153, -0.33616822280], abs=1e-7)
+    assert median["std_error"].tolist() == pytest.approx([0.06183661082, 0.04553147859, 0.09501440697], abs=1e-7)
     # R survival: survreg(..., cluster = group), which has no factor G / (G - 1).
     tobit = fit_cpm(rows, {}, methods=["tobit"], cluster="group", **keys).estimates
     errors = tobit["std_error"] * np.sqrt(99 / 100)

@@ -26,9 +26,7 @@ METHODS = [
 def rows():
     rng = np.random.default_rng(5)
     n = 240
-    frame = pd.DataFrame(
-        {"age": rng.uniform(20, 70, n), "site": rng.choice(list("ABC"), n, p=[0.2, 0.5, 0.3])}
-    )
+    frame = pd.DataFrame({"age": rng.uniform(20, 70, n), "site": rng.choice(list("ABC"), n, p=[0.2, 0.5, 0.3])})
     frame = frame.assign(male=rng.integers(0, 2, n), person=np.arange(n) // 4)
     y = np.round(np.exp(0.03 * frame["age"] + 0.5 * frame["male"] + rng.normal(size=n)), 1)
     limit = frame["site"].map({"A": 1.0, "B": 1.5, "C": 2.0})
@@ -62,18 +60,14 @@ def test_only_the_order_of_the_outcome_matters(rows, change):
         fit(rows.assign(y=change(rows["y"])), measurements={"y": {**LIMITS["y"], "scale": "linear"}}),
     )
     assert numbers(changed) == pytest.approx(numbers(result), abs=1e-12)
-    assert changed.exceedance(change(5.0))["conf_low"][0] == pytest.approx(
-        result.exceedance(5)["conf_low"][0]
-    )
+    assert changed.exceedance(change(5.0))["conf_low"][0] == pytest.approx(result.exceedance(5)["conf_low"][0])
 
 
 def test_units_of_covariates_and_order_of_rows_do_not_matter(rows):
     result = fit(rows, methods=METHODS[:4])
     changed = fit(rows.assign(age=rows["age"] * 1e7 + 1e12)[::-1], methods=METHODS[:3])
     for method in METHODS[:3]:
-        assert numbers(changed, method)[-2:] * [[1e7], [1]] == pytest.approx(
-            numbers(result, method)[-2:], rel=1e-6
-        )
+        assert numbers(changed, method)[-2:] * [[1e7], [1]] == pytest.approx(numbers(result, method)[-2:], rel=1e-6)
 
 
 def test_values_of_zero_are_ranked_unless_a_method_takes_logs(rows):
@@ -87,9 +81,7 @@ def test_values_of_zero_are_ranked_unless_a_method_takes_logs(rows):
 
 def test_estimates_have_the_fixed_columns_and_a_scale_for_each_method(rows):
     estimates = fit(rows, methods=METHODS).estimates
-    assert (
-        " ".join(estimates) == "method term estimate std_error conf_low conf_high p_value n scale note sigma"
-    )
+    assert " ".join(estimates) == "method term estimate std_error conf_low conf_high p_value n scale note sigma"
     assert estimates.query("term == 'Intercept'")["method"].tolist() == METHODS[1:]
     assert estimates["scale"].nunique() == 4
     assert estimates["std_error"].gt(0).all()
@@ -97,9 +89,7 @@ def test_estimates_have_the_fixed_columns_and_a_scale_for_each_method(rows):
 
 @pytest.mark.parametrize("cluster", [None, "person"])
 def test_substitution_and_logistic_regression_equal_statsmodels(rows, cluster):
-    result = fit(
-        rows, methods=["substitute_lod_half", "logistic"], **({"cluster": cluster} if cluster else {})
-    )
+    result = fit(rows, methods=["substitute_lod_half", "logistic"], **({"cluster": cluster} if cluster else {}))
     frame = rows.assign(
         half=np.log(rows["y"] / (1 + (rows["flag"] == 1))), high=1 * ((rows["y"] >= 2) & (rows["flag"] != 1))
     )
@@ -110,9 +100,7 @@ def test_substitution_and_logistic_regression_equal_statsmodels(rows, cluster):
         ("substitute_lod_half", linear.fit(**keys)),
         ("logistic", logistic.fit(disp=0, **keys)),
     ):
-        assert numbers(result, method) == pytest.approx(
-            np.array([theirs.params, factor * theirs.bse]).T, abs=1e-6
-        )
+        assert numbers(result, method) == pytest.approx(np.array([theirs.params, factor * theirs.bse]).T, abs=1e-6)
 
 
 def test_logistic_regression_counts_the_rows_it_cannot_classify(rows):
@@ -139,9 +127,7 @@ def test_copies_within_a_cluster_add_no_information(rows):
     curves = [result.tables["curves"][columns].to_numpy() for result in (thrice, once)]
     assert curves[0] == pytest.approx(curves[1], rel=1e-5, nan_ok=True)
     assert set(once.tables["tests"]["test"]) == {"robust Wald"}
-    assert once.tables["tests"]["p_value"].to_numpy() == pytest.approx(
-        once.estimates["p_value"][:2].to_numpy()
-    )
+    assert once.tables["tests"]["p_value"].to_numpy() == pytest.approx(once.estimates["p_value"][:2].to_numpy())
 
 
 def test_imputation_keeps_the_correlation_within_clusters():
@@ -158,9 +144,7 @@ def test_imputation_keeps_the_correlation_within_clusters():
 def test_median_regression_allows_for_copies_within_a_cluster(rows):
     single = rows.assign(id=np.arange(len(rows)))
     twice = pd.concat([single] * 2)
-    naive, robust = (
-        numbers(fit(twice, methods=["median"], **keys), "median") for keys in ({}, {"cluster": "id"})
-    )
+    naive, robust = (numbers(fit(twice, methods=["median"], **keys), "median") for keys in ({}, {"cluster": "id"}))
     assert robust[:, 1] == pytest.approx(naive[:, 1] * np.sqrt(2 * 240 / 239))
 
 
@@ -182,25 +166,17 @@ def test_terms_are_tested_whole_and_with_their_interactions(rows):
 
 
 def test_effects_are_per_step_and_against_the_reference(rows):
-    result = fit(
-        rows.assign(site=pd.Categorical(rows["site"], list("CAB"))), ["age", "site"], steps={"age": 10}
-    )
+    result = fit(rows.assign(site=pd.Categorical(rows["site"], list("CAB"))), ["age", "site"], steps={"age": 10})
     effects = result.tables["effects"]
     assert effects["comparison"].tolist() == ["per 10", "A vs C", "B vs C"]
-    assert effects["odds_ratio_low"].to_numpy() == pytest.approx(
-        np.exp(result.estimates["conf_low"] * [10, 1, 1])
-    )
+    assert effects["odds_ratio_low"].to_numpy() == pytest.approx(np.exp(result.estimates["conf_low"] * [10, 1, 1]))
     d = effects["estimate"][0]
-    assert effects["probabilistic_index"][0] == pytest.approx(
-        np.exp(d) * (np.exp(d) - d - 1) / np.expm1(d) ** 2
-    )
+    assert effects["probabilistic_index"][0] == pytest.approx(np.exp(d) * (np.exp(d) - d - 1) / np.expm1(d) ** 2)
     assert fit(rows, link="probit").tables["effects"]["odds_ratio"].isna().all()
 
 
 def test_effects_of_splines_and_interactions_compare_typical_rows(rows):
-    result = fit(
-        rows, ["bs(age, df=4)", "site*male"], steps={"age": 10}, curves={"at": {"age": 40, "male": 1}}
-    )
+    result = fit(rows, ["bs(age, df=4)", "site*male"], steps={"age": 10}, curves={"at": {"age": 40, "male": 1}})
     effects = result.tables["effects"].set_index("comparison")
     new = pd.DataFrame({"age": [40, 50, 40, 40], "site": list("BBAC"), "male": 1})
     odds = 1 / result.distribution(5, new)["estimate"] - 1
@@ -264,9 +240,7 @@ def test_separation_stops_the_headline_but_not_a_comparator(rows):
 
 
 def test_near_separation_is_warned_about(rows):
-    assert (
-        "close to separation" in fit(rows.assign(y=rows["age"] + rows["male"], flag=0), ["age"]).warnings[0]
-    )
+    assert "close to separation" in fit(rows.assign(y=rows["age"] + rows["male"], flag=0), ["age"]).warnings[0]
 
 
 def test_an_outcome_that_is_never_detected_is_named(rows):

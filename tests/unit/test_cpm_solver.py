@@ -59,9 +59,7 @@ def row_log_likelihoods(parameters, x, possible, link):
 
 
 def dense_derivatives(fitted, x, lower, upper):
-    inside = (
-        np.maximum(fitted.lower, fitted.upper - 0.02) + np.minimum(fitted.upper, fitted.lower + 0.02)
-    ) / 2
+    inside = (np.maximum(fitted.lower, fitted.upper - 0.02) + np.minimum(fitted.upper, fitted.lower + 0.02)) / 2
     inside = np.where(np.isinf(fitted.lower), -99, np.where(np.isinf(fitted.upper), 99, inside))
     possible = holds(lower, upper, inside)
     at = np.r_[fitted.intercepts, fitted.coefficients]
@@ -209,9 +207,7 @@ def test_narrow_and_distant_cells_keep_their_digits(link, lower, width):
 def test_probabilistic_index_is_the_chance_of_the_higher_outcome(link):
     error = ERRORS[link]
     for difference in -3.0, -1e-4, 0.0, 2e-3, 0.5, 8.0:
-        chance = integrate.quad(lambda u, d=difference: error.pdf(u) * error.cdf(u + d), -35, 35, points=[0])[
-            0
-        ]
+        chance = integrate.quad(lambda u, d=difference: error.pdf(u) * error.cdf(u + d), -35, 35, points=[0])[0]
         assert LINKS[link].probabilistic_index(np.array(difference)) == pytest.approx(chance, abs=1e-9)
 
 
@@ -220,9 +216,7 @@ def test_probabilistic_index_is_the_chance_of_the_higher_outcome(link):
 def test_converges_with_outliers_rare_groups_and_strong_effects(seed, link):
     rng = np.random.default_rng(seed)
     n = 400
-    x = np.column_stack(
-        [rng.standard_cauchy(n), rng.lognormal(0, 2, n) * 1e6, 2010 + rng.random(n), np.arange(n) < 2]
-    )
+    x = np.column_stack([rng.standard_cauchy(n), rng.lognormal(0, 2, n) * 1e6, 2010 + rng.random(n), np.arange(n) < 2])
     y = [0.1, 3, 40][seed % 3] * (np.tanh(x[:, 0]) + x[:, 2]) + rng.standard_t(2, n)
     y[:2] = np.quantile(y, [0.999, 0.99])
     limit = np.quantile(y, 0.3)
@@ -245,9 +239,7 @@ def test_separation_names_the_terms(link, kind):
         x[:, 1] = y == y.max()
     else:
         y = x[:, 1] + (kind == "sum of two") * x[:, 2]
-    with pytest.raises(
-        NotEstimableError, match="separation.* by x1, " + "x2, " * (kind == "sum of two") + "so"
-    ):
+    with pytest.raises(NotEstimableError, match="separation.* by x1, " + "x2, " * (kind == "sum of two") + "so"):
         fit(x, np.where(y < -1, -INF, y), np.maximum(y, -1), link)
 
 

@@ -27,9 +27,7 @@ def chosen(**keys):
 
 
 def test_summary_matches_a_calculation_by_hand(tmp_path, monkeypatch):
-    (tmp_path / "cpm_published.csv").write_text(
-        "study,method,term,samples,bias,coverage\ns,m,x,4,0.50,0.25\n"
-    )
+    (tmp_path / "cpm_published.csv").write_text("study,method,term,samples,bias,coverage\ns,m,x,4,0.50,0.25\n")
     monkeypatch.setattr(performance, "FOLDER", tmp_path)
     fits = fits_of(np.array([0, 1, 2, 5, np.nan]))
     row = performance.summarize("s", Study({"model": "cpm", "samples": 5}, True), fits).iloc[0]
@@ -52,8 +50,7 @@ def test_summary_matches_a_calculation_by_hand(tmp_path, monkeypatch):
 def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
     rng = np.random.default_rng(0)
     studies = [
-        performance.performance(fits_of(rng.laplace(1.2, 1, 500), rng.uniform(0.5, 1.5, 500)))
-        for _ in range(300)
+        performance.performance(fits_of(rng.laplace(1.2, 1, 500), rng.uniform(0.5, 1.5, 500))) for _ in range(300)
     ]
     for measure in performance.MEASURES:
         values, errors, _ = np.array([study[measure] for study in studies]).T

@@ -39,9 +39,7 @@ def data_cautions(problem: Problem) -> Iterator[str]:
         )
 
 
-def fit_cautions(
-    problem: Problem, cells: Cells, fitted: Distribution, thresholds: Sequence[float]
-) -> Iterator[str]:
+def fit_cautions(problem: Problem, cells: Cells, fitted: Distribution, thresholds: Sequence[float]) -> Iterator[str]:
     label, fit = problem.outcome.label, fitted.fit
     if idle := int(np.sum(~cells.informative)):
         yield (

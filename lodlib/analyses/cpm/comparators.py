@@ -28,9 +28,7 @@ def compare(method: str, problem: Problem, imputations: int, rng: np.random.Gene
         return _median(problem)
     rows = len(problem.x)
     if method in FRACTIONS:
-        estimates, variances, df = _least_squares(
-            problem, substituted(problem.outcome, FRACTIONS[method])[None]
-        )
+        estimates, variances, df = _least_squares(problem, substituted(problem.outcome, FRACTIONS[method])[None])
         return Coefficients(estimates[0], np.sqrt(variances[0]), df, rows)
     fit = _tobit(problem)
     if method == "mi":
@@ -77,9 +75,7 @@ def _imputed(problem: Problem, fit: TobitFit, count: int, rng: np.random.Generat
         drawn = draw_subject_imputations(x, lower, upper, clusters, fit, count, rng)
         completed = drawn.completed
         if drawn.r_hat > R_HAT_LIMIT:
-            warnings = (
-                f"The chains of the multiple imputation disagree (R-hat {drawn.r_hat:.2f}). Prefer tobit.",
-            )
+            warnings = (f"The chains of the multiple imputation disagree (R-hat {drawn.r_hat:.2f}). Prefer tobit.",)
     pooled = pool(*_least_squares(problem, completed))
     return Coefficients(pooled.estimate, pooled.std_error, pooled.df, len(x), warnings=warnings)
 
@@ -88,16 +84,12 @@ def _logistic(problem: Problem) -> Coefficients:
     """A cumulative probability model with two categories, split at the highest lower limit."""
     outcome, limit = problem.outcome, highest_lower_limit(problem.outcome)
     if np.isinf(limit):
-        raise NotEstimableError(
-            "no value is below a limit, so there is no limit at which to split the outcome"
-        )
+        raise NotEstimableError("no value is below a limit, so there is no limit at which to split the outcome")
     high = outcome.lower >= limit
     if not high.any():
         raise NotEstimableError(f"no value reaches the highest lower limit, {plain(limit)}")
     known = high | (outcome.upper <= limit)
-    clusters = (
-        None if problem.clusters is None else np.unique(problem.clusters[known], return_inverse=True)[1]
-    )
+    clusters = None if problem.clusters is None else np.unique(problem.clusters[known], return_inverse=True)[1]
     problem = replace(problem, x=problem.x[known], clusters=clusters)
     if problem.df < 1:
         raise NotEstimableError(f"all values known to be under or over {plain(limit)} come from one cluster")
@@ -136,6 +128,4 @@ def _median(problem: Problem) -> Coefficients:
         "is itself outside the limit, which biases that method's coefficients."
     )
     df = min(problem.df, rows - columns)
-    return Coefficients(
-        estimate, np.sqrt(np.diag(covariance)), df, rows, warnings=(warning,) if unsure else ()
-    )
+    return Coefficients(estimate, np.sqrt(np.diag(covariance)), df, rows, warnings=(warning,) if unsure else ())

@@ -113,9 +113,7 @@ class Covariates:
             elif values[0] == values[1]:
                 values = [variable.values.min(), variable.values.max()]
             texts = [plain(value, 6) for value in values]
-        partners = [
-            o for used in self.design.term_variables.values() if name in used for o in used if o != name
-        ]
+        partners = [o for used in self.design.term_variables.values() if name in used for o in used if o != name]
         held = [f"{other} = {self.typical_text(other)}" for other in dict.fromkeys(partners)]
         rows = self.varying(name, values)
         return [

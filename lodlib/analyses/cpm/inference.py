@@ -23,9 +23,7 @@ LINK_COLUMNS = ["link", "log_likelihood", "intercepts", "behind_best", "chosen",
 
 def effects_table(problem: Problem, fitted: Distribution, contrasts: list[Contrast]) -> pd.DataFrame:
     fit = fitted.fit
-    weights = np.reshape(
-        [contrast.weights for contrast in contrasts], (len(contrasts), len(fit.coefficients))
-    )
+    weights = np.reshape([contrast.weights for contrast in contrasts], (len(contrasts), len(fit.coefficients)))
     errors = np.sqrt(np.sum(weights @ fitted.covariance.coefficients * weights, axis=1))
     terms = [contrast.term for contrast in contrasts]
     table = wald_table("cpm", terms, weights @ fit.coefficients, errors, 0, problem.confidence, problem.df)

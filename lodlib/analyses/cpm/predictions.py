@@ -73,16 +73,12 @@ def curves_table(
     return table.assign(**{name: table[name].astype(object).fillna("") for name in ["level", *TEXTS, "note"]})
 
 
-def transformation_table(
-    fitted: Distribution, typical_row: np.ndarray, most: int | None = None
-) -> pd.DataFrame:
+def transformation_table(fitted: Distribution, typical_row: np.ndarray, most: int | None = None) -> pd.DataFrame:
     """`intercept` is alpha(value). The estimate is alpha(value) - b'x for the typical row."""
     fit = fitted.fit
     cuts = np.arange(len(fit.intercepts))
     if most is not None and len(cuts) > most:
-        evenly = np.searchsorted(
-            fit.intercepts, np.linspace(fit.intercepts[0], fit.intercepts[-1], most // 2)
-        )
+        evenly = np.searchsorted(fit.intercepts, np.linspace(fit.intercepts[0], fit.intercepts[-1], most // 2))
         cuts = np.union1d(evenly, np.linspace(0, cuts[-1], most // 2).astype(int))
     columns = [
         np.where(fit.lower[cuts] < fit.upper[cuts], "<", "<="),

@@ -26,9 +26,7 @@ class Problem:
 
     def distribution(self, cells: Cells, link: str) -> Distribution:
         fit = fit_cpm(self.x[:, 1:], self.names[1:], cells, link)
-        covariance = (
-            model_covariance(fit) if self.clusters is None else cluster_covariance(fit, self.clusters)
-        )
+        covariance = model_covariance(fit) if self.clusters is None else cluster_covariance(fit, self.clusters)
         return Distribution(fit, covariance, stdtrit(self.df, (1 + self.confidence) / 2))
 
 

@@ -73,14 +73,10 @@ class CpmResult(Result):
 
     def _model(self) -> tuple[Distribution, Covariates]:
         if self._fitted is None or self._covariates is None:
-            raise InputError(
-                "This needs the method 'cpm', which was not among `methods` or was not estimable."
-            )
+            raise InputError("This needs the method 'cpm', which was not among `methods` or was not estimable.")
         return self._fitted, self._covariates
 
-    def _predict(
-        self, new_data: Any, make: Callable[[Distribution, np.ndarray], pd.DataFrame]
-    ) -> pd.DataFrame:
+    def _predict(self, new_data: Any, make: Callable[[Distribution, np.ndarray], pd.DataFrame]) -> pd.DataFrame:
         fitted, covariates = self._model()
         if new_data is None:
             return make(fitted, covariates.typical_row())
@@ -101,7 +97,5 @@ def _numbers(given: Any, name: str) -> np.ndarray:
     except (TypeError, ValueError):
         values = np.array([])
     if isinstance(given, pd.DataFrame) or values.ndim > 1 or not len(values) or not np.isfinite(values).all():
-        raise InputError(
-            f"{name} must be a finite number or a list of them. New rows are the second argument."
-        )
+        raise InputError(f"{name} must be a finite number or a list of them. New rows are the second argument.")
     return values

@@ -148,9 +148,7 @@ def analyse(prepared: Prepared, analysis: Settings, seed: int) -> CpmResult:
         "clusters": None if problem.clusters is None else int(problem.df) + 1,
         "typical": {name: prepared.covariates.typical_text(name) for name in prepared.covariates.variables},
     }
-    makers: dict[str, Any] = {
-        name: partial(pd.DataFrame, columns=keys) for name, keys in MODEL_TABLES.items()
-    }
+    makers: dict[str, Any] = {name: partial(pd.DataFrame, columns=keys) for name, keys in MODEL_TABLES.items()}
     if fitted is not None:
         thresholds = analysis["curves"].get("thresholds", predictions.default_thresholds(outcome, fitted))
         typical_row = prepared.covariates.typical_row()
