@@ -61,7 +61,7 @@ def maximise(objective: Objective, start: np.ndarray, tolerance: float = TIGHT) 
         curvature, directions = np.linalg.eigh(-hessian)
         # Absolute values turn a saddle's Newton step into an ascent.
         size = np.abs(curvature)
-        largest = max(largest, np.median(size)) if largest else size.max()
+        largest = max(largest, np.sort(size)[len(size) // 2]) if largest else size.max()
         informed = size > _FLAT * largest
         covariance = (directions[:, informed] / size[informed]) @ directions[:, informed].T
         step = covariance @ gradient
@@ -71,7 +71,8 @@ def maximise(objective: Objective, start: np.ndarray, tolerance: float = TIGHT) 
             return Maximum(parameters + step, rows, covariance, directions[:, ~informed])
         for _ in range(40):
             new_rows, gradient, hessian = objective(parameters + step)
-            if np.nansum(new_rows - rows) > -1e-9 * (1 + abs(np.nansum(rows))) and np.isfinite(hessian).all():
+            gain = np.nansum(new_rows - rows)
+            if (gain > 0 or gain > -1e-9 * (1 + abs(np.nansum(rows)))) and np.isfinite(hessian).all():
                 break
             step = step / 2
         else:

@@ -142,11 +142,13 @@ def _complete_case_sigma(cohort: Cohort) -> float:
         )
     if cohort.family != "gaussian":
         return 1.0
-    y, weights = cohort.y[complete], cohort.weights[complete]
-    variance = 0.0
-    with suppress(NotEstimableError):  # a resample can hold fewer different rows than coefficients
-        variance = fit_plain_glm(cohort.design()[complete], y, "gaussian", weights, partial=True).dispersion
-    if variance <= 1e-16 * np.var(cohort.y):
+    roots = np.sqrt(cohort.weights[complete])
+    x, y = cohort.design()[complete] * roots[:, None], cohort.y[complete] * roots
+    x /= np.abs(x).max(axis=0, initial=1e-300)
+    coefficients, _, rank, _ = np.linalg.lstsq(x, y, rcond=1e-11)
+    residuals = y - x @ coefficients
+    variance = residuals @ residuals / (count - rank)
+    if variance <= 1e-24 * (y @ y):
         raise NotEstimableError("the complete cases are fitted exactly, so they give no variance")
     return math.sqrt(variance)
 
