@@ -40,6 +40,7 @@ class Design:
     names: list[str]
     term_columns: dict[str, list[int]]
     term_variables: dict[str, list[str]]
+    reference_levels: dict[str, str]  # by factor
     encode: Callable[[pd.DataFrame], np.ndarray] = field(repr=False)
 
     def for_new_rows(self, frame: pd.DataFrame) -> np.ndarray:
@@ -92,7 +93,8 @@ def build_design(terms: Sequence[str], sample: Sample) -> Design:
         name: list(dict.fromkeys(column for node in term for column in columns_of(node)))
         for name, term in model.items()
     }
-    return Design(matrix, names, positions, variables, encode)
+    references = {name: factor.levels[0] for name, factor in factors.items() if factor.levels}
+    return Design(matrix, names, positions, variables, references, encode)
 
 
 def _expand(terms: Sequence[str], columns: list[str]) -> dict[str, Term]:

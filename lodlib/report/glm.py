@@ -55,7 +55,7 @@ def _headline(view: View) -> list[Block]:
     return [
         Table(
             f"{view.measure} by exposure. Method: {method_label(method)}; {rows['n'].iloc[0]:,} rows.",
-            ["Exposure", "Contrast", "Outside limits", view.column_title, "P"],
+            ["Exposure", "Contrast", "Outside limits", view.column_title, "p"],
             lines,
             text_columns=(0, 1),
             note=f"Exposures are adjusted for {adjusted}. " * bool(adjusted)
@@ -129,7 +129,9 @@ def _covariates(view: View) -> Block:
     ]
     if len(lines) == 1 and view.ratio:
         return Paragraph("The model has no covariates.")
-    note = "Standard errors are on the log scale." if view.ratio else ""
-    header = ["Term", view.column_title, "Standard error", "P"]
+    references = "; ".join(f"{level} for {factor}" for factor, level in view.result.details["reference_levels"].items())
+    note = f"Reference levels: {references}. " if references else ""
+    note += "Standard errors are on the log scale." if view.ratio else ""
+    header = ["Term", view.column_title, "Standard error", "p"]
     caption = f"The other terms of the model, per unit or against the reference level. Method: {method_label(method)}."
     return Table(caption, header, lines[view.ratio :], note=note)

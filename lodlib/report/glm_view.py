@@ -32,7 +32,7 @@ class View:
 
         self.ratio = analysis["family"] in _RATIOS
         name = _RATIOS.get(analysis["family"], "Difference")
-        self.measure = f"{name} {'for' if self.ratio else 'in'} {analysis['outcome']}"
+        self.measure = f"{name} {'for' if self.ratio else 'in'} {analysis['outcome']}".replace("`", "")
         self.level = f"{100 * analysis['confidence']:g}%"
         has_intervals = result.estimates["std_error"].notna().any()
         self.with_intervals = f", with {self.level} confidence intervals" * int(has_intervals)

@@ -1,5 +1,6 @@
 """Read the outcome, and check that its family suits it."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -25,13 +26,13 @@ def read_outcome(analysis: Mapping[str, Any], sample: Sample) -> np.ndarray:
         levels = sorted(map(str, values.unique()))
         raise InputError(
             f"The outcome {text} holds text ({listing(levels)}). For a binomial model, say which value is the "
-            f"event, as in `outcome: {quoted(text)} == {levels[-1]!r}`."
+            f"event, as in {_event(quoted(str(values.name)), repr(levels[-1]))}"
         )
     if np.ptp(values) == 0:
         raise NotEstimableError(f"The outcome {text} is {values[0]:g} in every analysed row. Check it and `subset`.")
     if family == "binomial":
-        wrong = (values != 0) & (values != 1)
-        remedy = f"0 or 1. Say which value is the event, as in `outcome: {text} == {level_name(values.max())}`"
+        wrong, name = (values != 0) & (values != 1), quoted(text) if text in sample.frame else text
+        remedy = f"0 or 1. Say which value is the event, as in {_event(name, level_name(values.max()))}"
     else:
         wrong = (family == "poisson") & ((values < 0) | (values != np.round(values)))
         remedy = "a count. Correct it, or choose another `family`"
@@ -41,6 +42,12 @@ def read_outcome(analysis: Mapping[str, Any], sample: Sample) -> np.ndarray:
             f"{sample.locate(row)}: the outcome {text} is {values[row]:g}, but a {family} outcome must be {remedy}."
         )
     return np.asarray(values, dtype=float)
+
+
+def _event(outcome: str, value: str) -> str:
+    """A line of YAML, which cannot start with a backtick unless it is in quotes."""
+    condition = f"{outcome} == {value}"
+    return f"outcome: {json.dumps(condition, ensure_ascii=False) if '`' in condition else condition}"
 
 
 def refuse_exact_fit(text: str, design: np.ndarray, outcome: np.ndarray) -> None:

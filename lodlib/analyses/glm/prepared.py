@@ -25,6 +25,7 @@ class Prepared:
     aft_covariates: pd.DataFrame
     handling: dict[str, str]  # by exposure, in the config's order
     transforms: dict[str, str]
+    reference_levels: dict[str, str]
     overdispersion: float = 1.0
 
     @property
@@ -114,8 +115,8 @@ class Prepared:
         table, facts = self.sample.to_stored()
         parts = [table, pd.DataFrame({"outcome": self.outcome})]
         parts += [self.covariates.add_prefix("design:"), self.aft_covariates.add_prefix("aft:")]
-        facts["glm"] = {"family": self.family, "handling": self.handling, "transforms": self.transforms}
-        facts["glm"]["overdispersion"] = self.overdispersion
+        plain = ("family", "handling", "transforms", "reference_levels", "overdispersion")
+        facts["glm"] = {name: getattr(self, name) for name in plain}
         storage.write_parquet(path, "prepared glm data", pd.concat(parts, axis=1), facts)
 
     @classmethod
@@ -150,7 +151,9 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
         raise InputError(f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one.")
     covariates = pd.DataFrame(design.matrix, columns=design.names)
     sample = replace(read, measurements=exposures, warnings=warnings)
-    prepared = Prepared(sample, analysis["family"], outcome, covariates, covariates, handling, transforms)
+    prepared = Prepared(
+        sample, analysis["family"], outcome, covariates, covariates, handling, transforms, design.reference_levels
+    )
     at_limits, overdispersion = prepared.design(1.0), 1.0
     require_full_rank(at_limits, prepared.terms)
     if prepared.family == "gaussian":

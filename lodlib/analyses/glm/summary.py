@@ -53,6 +53,7 @@ def summarise(
         "residuals": second_stage.facts.get("residuals", {}),
         "correlation": second_stage.facts.get("correlation", []),
         "aft_covariates": list(prepared.aft_covariates),
+        "reference_levels": prepared.reference_levels,
         "overdispersion": prepared.overdispersion,
         "scales": {name: values.scale for name, values in prepared.sample.measurements.items()},
         "drawn_method": drawn and drawn.method,
