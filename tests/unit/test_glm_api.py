@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import yaml
 from scipy import stats
 
 import lodlib
@@ -244,6 +245,19 @@ def test_weak_covariates_put_the_result_on_the_tail_and_the_marginal_method_in_d
 def test_faulty_input(keys, message):
     with pytest.raises(lodlib.InputError, match=message):
         fit(censor(cohort()), **keys)
+
+
+def test_the_remedy_for_a_text_outcome_works_as_yaml():
+    data = censor(cohort()).rename(columns={"sex": "CKD?"})
+    with pytest.raises(lodlib.InputError) as caught:
+        fit(data, outcome="CKD?", family="binomial", covariates=["age"])
+    keys = yaml.safe_load(str(caught.value).partition("as in ")[2])
+    assert fit(data, family="binomial", covariates=["age"], **keys).estimates["estimate"].notna().all()
+
+
+def test_an_exposure_whose_detected_values_all_equal_the_limit():
+    with pytest.raises(lodlib.InputError, match="z0 equals its limit"):
+        fit(cohort().assign(z0=["<1", "1"] * 150))
 
 
 def test_an_exposure_that_is_never_detected():

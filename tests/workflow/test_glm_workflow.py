@@ -6,7 +6,7 @@ import pytest
 import lodlib
 
 METHODS = ["two_stage_joint_km", "two_stage_copula", "two_stage_marginal", "complete_case", "substitute_lod"]
-COMMON = {"outcome": "y", "exposures": ["z2", "z1"], "covariates": ["x1", "x2"], "transform": "none"}
+COMMON = {"outcome": "y", "exposures": ["z2", "z1"], "covariates": ["C(x1)", "x2"], "transform": "none"}
 ANALYSES = {
     "every method": {
         "methods": METHODS,
@@ -51,6 +51,7 @@ def test_the_report(results):
         "Odds ratio for y &gt; 4",
         "Prentice and Zhao 2018",
         "of 150 rows each",
+        "levels: 0 for C(x1)",
         "&lt;b&gt;$Zinc$&lt;/b&gt;",
     ):
         assert text in page
