@@ -12,15 +12,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from lodlib.design.columns import (
-    ISO_DATE,
-    Locate,
-    as_numbers,
-    holds_numbers,
-    level_name,
-    levels_of,
-    meant_as_numbers,
-)
+from lodlib.design.columns import ISO_DATE, Locate, as_numbers, holds_numbers, level_name, levels_of, meant_as_numbers
 from lodlib.design.syntax import columns_of, function_of, label
 from lodlib.errors import InputError, listing
 from lodlib.reading.measurement import Measurement

@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib import storage
-from lodlib.design.columns import (
-    Locate,
-    holds_numbers,
-    level_name,
-    levels_of,
-    meant_as_numbers,
-    settle_numbers_in_text,
-)
+from lodlib.design.columns import Locate, holds_numbers, level_name, levels_of, meant_as_numbers, settle_numbers_in_text
 from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors
 from lodlib.errors import InputError, listing
 from lodlib.reading.files import parts

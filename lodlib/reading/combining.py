@@ -150,7 +150,7 @@ def _appended(stacked: Table, name: str, pieces: dict[str, Any], measured: Colle
         stacked.column_warnings.setdefault(name, []).append(
             f"Column {name!r} holds numbers in {listing(numeric)} and text in "
             f"{listing(part for part in filled if part not in numeric)}. Code it alike in all, "
-            "or list it in `text_columns` under data.",
+            "or list it in `text_columns` under data."
         )
     if source.get("match_case"):
         return column

@@ -44,14 +44,7 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
     declared = {role: _declared(table, column, name, spec, role, factors) for role in LIMITS}
     number = converted(cells.number, factors)
     results = Results(
-        table,
-        name,
-        column,
-        spec,
-        cells.kind,
-        number,
-        np.where(cells.kind == Kind.DETECTED, np.nan, number),
-        declared,
+        table, name, column, spec, cells.kind, number, np.where(cells.kind == Kind.DETECTED, np.nan, number), declared
     )
     results.warnings += table.column_warnings.get(column, [])
     _apply_flags(results, words)

@@ -9,13 +9,7 @@ from lodlib.analyses.result import Result
 from lodlib.config import Settings
 from lodlib.report import cpm_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Plot, Section, Table
-from lodlib.report.cpm_figures import (
-    LIMITS,
-    curves_figure,
-    forest_figure,
-    percentile_name,
-    transformation_figure,
-)
+from lodlib.report.cpm_figures import LIMITS, curves_figure, forest_figure, percentile_name, transformation_figure
 from lodlib.report.formatting import DASH, interval, method_label, number, p_value, percent, sentence_list
 
 _ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
@@ -64,12 +58,7 @@ def _effects(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
         else f"A positive effect means higher values. Its scale: {rows['scale'].iloc[0]}."
     )
     clusters = f" in {count:,} clusters" if (count := result.details["clusters"]) else ""
-    cells = (
-        effects["term"],
-        effects["comparison"],
-        _intervals(effects, columns),
-        effects["p_value"].map(p_value),
-    )
+    cells = effects["term"], effects["comparison"], _intervals(effects, columns), effects["p_value"].map(p_value)
     indexes = ["{:.3f} ({:.3f}, {:.3f})".format(*row) for row in effects[_INDEX].to_numpy()]
     yield Table(
         f"{label}: cumulative probability model of {rows['n'].iloc[0]:,} rows{clusters}",

@@ -13,20 +13,12 @@ _LIU = (
     "Liu Q, Shepherd BE, Li C, Harrell FE (2017). Modeling continuous response variables using ordinal "
     "regression. Statistics in Medicine 36(27):4316-4335."
 )
-_SUBSTITUTES = {
-    "substitute_lod": "",
-    "substitute_lod_sqrt2": " divided by √2",
-    "substitute_lod_half": " halved",
-}
+_SUBSTITUTES = {"substitute_lod": "", "substitute_lod_sqrt2": " divided by √2", "substitute_lod_half": " halved"}
 
 
 def methods(result: Result, analysis: Settings) -> list[str]:
     details, limits, chosen = result.details, result.tables["limits"], analysis["methods"]
-    states = {
-        "below": "below a lower limit",
-        "between": "between two limits",
-        "above": "above an upper limit",
-    }
+    states = {"below": "below a lower limit", "between": "between two limits", "above": "above an upper limit"}
     counts = limits.groupby("state", sort=False)[["rows", "share"]].sum().drop("detected", errors="ignore")
     outside = [f"{rows:,} ({percent(share)}) were {states[state]}" for state, rows, share in counts.itertuples()]
     model = f"regressed on {sentence_list(analysis['covariates'])}" if analysis["covariates"] else "described"

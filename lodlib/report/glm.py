@@ -71,11 +71,7 @@ def _comparison(view: View) -> list[Block]:
         methods = view.methods[start : start + 4]
         tables = [view.rows(method) for method in methods]
         lines = [
-            [
-                view.marked_label(name),
-                percent(share),
-                *(view.cell(rows.loc[name], star=True) for rows in tables),
-            ]
+            [view.marked_label(name), percent(share), *(view.cell(rows.loc[name], star=True) for rows in tables)]
             for name, share in view.exposures["share"].items()
         ]
         if view.has_joint_effect:
@@ -104,14 +100,7 @@ def _exposures(view: View) -> Table:
                 percent(row["share"]),
             ]
         )
-    header = [
-        "Exposure",
-        "Handling",
-        "Lower limit",
-        "Below it",
-        *["Above an upper limit"] * int(two_sided),
-        "Share",
-    ]
+    header = ["Exposure", "Handling", "Lower limit", "Below it", *["Above an upper limit"] * int(two_sided), "Share"]
     triage = view.analysis["triage"]
     note = (
         f"Substituted (under {100 * triage['substitute_below']:g}% outside the limits): non-detects are set to LOD/√2. "

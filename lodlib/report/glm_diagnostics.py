@@ -127,13 +127,11 @@ def _computation(view: View) -> list[Block]:
         f"standard error by about {noise:.0%}; four times as many halve that."
     )
     header = ["Exposure", f"Wald {view.level} CI", f"Percentile {view.level} CI", "Replicates"]
-    caption = "Bootstrap distributions, with the estimate as a line. Each should be one hump near it. " + _first_only(
-        view
-    )
+    caption = "Bootstrap distributions, with the estimate as a line. Each should be one hump near it. "
     return [
         *found,
         Table(f"Bootstrap intervals. Method: {method_label(method)}.", header, lines, note=note),
-        Plot("bootstrap", caption.strip(), glm_figures.bootstrap_histograms(view)),
+        Plot("bootstrap", (caption + _first_only(view)).strip(), glm_figures.bootstrap_histograms(view)),
     ]
 
 

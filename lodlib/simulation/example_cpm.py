@@ -3,12 +3,8 @@
 import numpy as np
 import pandas as pd
 
-LOWER_LIMITS = {
-    "North": (50, 20),
-    "South": (400, 50),
-    "East": (80, 40),
-    "West": (50, 40),
-}  # before 2012, after
+# Before 2012, and from then on.
+LOWER_LIMITS = {"North": (50, 20), "South": (400, 50), "East": (80, 40), "West": (50, 40)}
 UPPER_LIMIT = 750_000
 VISITS = (6, 12, 18)
 

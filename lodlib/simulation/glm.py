@@ -74,14 +74,7 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
         listed = list(dict.fromkeys(["substitute_lod", *chosen]))
         try:
             result = fit_glm(
-                data,
-                specs,
-                seed=seed,
-                methods=listed,
-                bootstrap=resampling,
-                progress=False,
-                **sample.keys,
-                **keys,
+                data, specs, seed=seed, methods=listed, bootstrap=resampling, progress=False, **sample.keys, **keys
             )
         except NotEstimableError:
             return pd.DataFrame(columns=["method", "term"])

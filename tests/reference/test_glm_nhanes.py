@@ -54,12 +54,7 @@ def distances_after_censoring(folder):
                 name: adults[name].astype(str).mask(adults[name] < limit, f"<{limit}") for name, limit in limits.items()
             }
             fit = lodlib.fit_glm(
-                adults.assign(**cells),
-                {},
-                outcome=outcome,
-                methods=methods,
-                bootstrap={"replicates": 0},
-                **keys,
+                adults.assign(**cells), {}, outcome=outcome, methods=methods, bootstrap={"replicates": 0}, **keys
             )
             slopes = fit.estimates.pivot(index="method", columns="term", values="estimate")[full["term"]]
             moves = (slopes - full["estimate"].to_numpy()) / full["std_error"].to_numpy()

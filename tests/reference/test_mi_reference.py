@@ -56,13 +56,7 @@ def test_the_example_file_is_what_its_generator_gives():
 
 @pytest.mark.parametrize("design", ["parallel", "crossover"])
 def test_a_large_simulated_trial_has_its_stated_design(design):
-    keys = {
-        "design": design,
-        "subjects": 1500,
-        "censored": 0.4,
-        "explained": 0.94,
-        "methods": ["mi", "conventional"],
-    }
+    keys = {"design": design, "subjects": 1500, "censored": 0.4, "explained": 0.94, "methods": ["mi", "conventional"]}
     study = complete({"model": "mi", **keys}, "mi_study")
     frame = mi.simulate(study, np.random.default_rng(1))
     assert frame["y"].isna().mean() == pytest.approx(0.07, abs=0.02)

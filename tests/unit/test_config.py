@@ -94,13 +94,7 @@ def test_names_that_would_share_a_folder_are_refused():
 
 @pytest.mark.parametrize(
     ("term", "used"),
-    [
-        ("age", []),
-        ("Hg2", ["Hg2"]),
-        ("log(`hIL-6`)", ["hIL-6"]),
-        ("hIL-6:sex", ["hIL-6"]),
-        ("I(x=='Hg2')", []),
-    ],
+    [("age", []), ("Hg2", ["Hg2"]), ("log(`hIL-6`)", ["hIL-6"]), ("hIL-6:sex", ["hIL-6"]), ("I(x=='Hg2')", [])],
 )
 def test_analysis_gets_only_its_own_measurements(term, used):
     config = completed("age, cr(bmi, df=4), poly(Hg, 2)", f'"{term}"')

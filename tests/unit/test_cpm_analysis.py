@@ -10,16 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from lodlib import InputError, NotEstimableError, fit_cpm
 
 LIMITS = {"y": {"below": {"flag": 1}, "above": {"flag": 2}}}
-METHODS = [
-    "cpm",
-    "tobit",
-    "logistic",
-    "median",
-    "mi",
-    "substitute_lod",
-    "substitute_lod_sqrt2",
-    "substitute_lod_half",
-]
+METHODS = ["cpm", "tobit", "logistic", "median", "mi", "substitute_lod", "substitute_lod_sqrt2", "substitute_lod_half"]
 
 
 @pytest.fixture(scope="module")
@@ -96,10 +87,7 @@ def test_substitution_and_logistic_regression_equal_statsmodels(rows, cluster):
     robust = {"cov_type": "cluster", "cov_kwds": {"groups": rows["person"], "use_correction": False}}
     keys, factor = (robust, np.sqrt(60 / 59)) if cluster else ({}, 1)
     linear, logistic = smf.ols("half ~ age + male", frame), smf.logit("high ~ age + male", frame)
-    for method, theirs in (
-        ("substitute_lod_half", linear.fit(**keys)),
-        ("logistic", logistic.fit(disp=0, **keys)),
-    ):
+    for method, theirs in (("substitute_lod_half", linear.fit(**keys)), ("logistic", logistic.fit(disp=0, **keys))):
         assert numbers(result, method) == pytest.approx(np.array([theirs.params, factor * theirs.bse]).T, abs=1e-6)
 
 

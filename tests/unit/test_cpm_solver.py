@@ -107,12 +107,7 @@ def test_cells_of_the_papers_toy_example():
 )
 def test_cells_at_awkward_limits(rows, lower, upper, start, stop):
     cells = find_cells(*bounds(*rows))
-    assert [a.tolist() for a in (cells.lower, cells.upper, cells.start, cells.stop)] == [
-        lower,
-        upper,
-        start,
-        stop,
-    ]
+    assert [a.tolist() for a in (cells.lower, cells.upper, cells.start, cells.stop)] == [lower, upper, start, stop]
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -187,10 +182,7 @@ def test_narrow_and_distant_cells_keep_their_digits(link, lower, width):
     terms = LINKS[link].cell(*np.array([[lower], [lower + width], [width]], dtype=float))
     if link == "probit":
         ratio = integrate.quad(lambda t: np.exp(-t * lower - t * t / 2), 0, width, epsabs=0, epsrel=1e-13)[0]
-        log_p, shift = (
-            stats.norm.logpdf(lower) + np.log(ratio),
-            np.expm1(-width * (lower + width / 2)) / ratio,
-        )
+        log_p, shift = (stats.norm.logpdf(lower) + np.log(ratio), np.expm1(-width * (lower + width / 2)) / ratio)
     else:
         with localcontext(prec=80, Emin=-(10**17), Emax=10**17):
             sign = -1 if link == "cloglog" else 1

@@ -87,10 +87,7 @@ def test_the_largest_sheet_is_named(tmp_path):
     with pd.ExcelWriter(tmp_path / "lab.xlsx") as book:
         pd.DataFrame({"note": ["draft"]}).to_excel(book, sheet_name="Notes", index=False)
         pd.DataFrame({"id": [1, 2], "Hg": ["<1", 2]}).to_excel(book, sheet_name="2021", index=False)
-    assert read_config(draft_study(tmp_path, tmp_path / "lab.xlsx"))["data"] == {
-        "file": "lab.xlsx",
-        "sheet": "2021",
-    }
+    assert read_config(draft_study(tmp_path, tmp_path / "lab.xlsx"))["data"] == {"file": "lab.xlsx", "sheet": "2021"}
 
 
 def test_a_config_is_never_overwritten(draft):

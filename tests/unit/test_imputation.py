@@ -17,8 +17,7 @@ INF = np.inf
 
 
 @pytest.mark.parametrize(
-    "low, high",
-    [(-INF, INF), (-INF, 0.5), (1, INF), (-1, 2), (-INF, -10), (10, INF), (40, 40.01), (-INF, -300)],
+    "low, high", [(-INF, INF), (-INF, 0.5), (1, INF), (-1, 2), (-INF, -10), (10, INF), (40, 40.01), (-INF, -300)]
 )
 def test_draws_follow_the_truncated_normal(low, high):
     draws = draw_truncated_normal(np.full(5000, 3.0), 2, 3 + 2 * low, 3 + 2 * high, np.random.default_rng(1))

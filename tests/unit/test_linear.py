@@ -70,10 +70,7 @@ def test_balanced_contrasts_are_the_paired_and_the_two_sample_t_test():
     subject = np.repeat(np.arange(12), 2)
     x = np.column_stack([np.ones(24), np.tile([0, 1], 12), subject >= 6])
     fits = fit_random_intercept(x, y.reshape(1, -1), subject)
-    paired, groups = (
-        stats.ttest_rel(y[:, 1], y[:, 0]),
-        stats.ttest_ind(y[6:].mean(axis=1), y[:6].mean(axis=1)),
-    )
+    paired, groups = (stats.ttest_rel(y[:, 1], y[:, 0]), stats.ttest_ind(y[6:].mean(axis=1), y[:6].mean(axis=1)))
     t = fits.coefficients[0] / np.sqrt(fits.variances[0])
     np.testing.assert_allclose(t[1:], [paired.statistic, groups.statistic], rtol=1e-6)
     np.testing.assert_allclose(fits.df[0, 1:], [11, 10], rtol=1e-6)

@@ -64,10 +64,7 @@ def test_logged_values_give_the_same_fold_changes_only_when_declared():
     declared = fit(logged, {"scale": "linear"}, already_logged="log10").estimates
     columns = ["fold_change", "fold_change_low", "p_value"]
     np.testing.assert_allclose(
-        declared[columns][declared["arm"].notna()],
-        fit(frame).estimates.dropna(subset="arm")[columns],
-        0.05,
-        0.01,
+        declared[columns][declared["arm"].notna()], fit(frame).estimates.dropna(subset="arm")[columns], 0.05, 0.01
     )
     plain = fit(logged, {"scale": "linear"})
     assert plain.estimates["fold_change"].isna().all()

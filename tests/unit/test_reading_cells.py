@@ -44,12 +44,7 @@ def parse_column(texts, decimal=None, words=None):
     return parse_texts(pointed, own_words(words)), doubtful
 
 
-@given(
-    positive,
-    st.sampled_from(list(FORMS)),
-    st.sampled_from([str.upper, str.lower, str]),
-    st.sampled_from(".,"),
-)
+@given(positive, st.sampled_from(list(FORMS)), st.sampled_from([str.upper, str.lower, str]), st.sampled_from(".,"))
 def test_every_form_gives_back_its_exact_number(number, form, case, mark):
     cells, _ = parse_column([case(form.format(repr(number).replace(".", mark)))], mark)
     assert (cells.kind[0], cells.number[0]) == (FORMS[form], number)
@@ -134,17 +129,7 @@ def test_own_words_and_codes():
     words = {"below": ["-", 0], "missing": ["QNS", -999], "detected": ["J", "*", "mg/L"], "above": "sat"}
     cells, _ = parse_column(["-", "0.0", "qns", "-999", "0.5 J", "*7", "<2 mg/l", "SAT", "-3"], words=words)
     below, missing, detected = Kind.BELOW, Kind.MISSING, Kind.DETECTED
-    assert cells.kind.tolist() == [
-        below,
-        below,
-        missing,
-        missing,
-        detected,
-        detected,
-        below,
-        Kind.ABOVE,
-        detected,
-    ]
+    assert cells.kind.tolist() == [below, below, missing, missing, detected, detected, below, Kind.ABOVE, detected]
     np.testing.assert_equal(cells.number, [NAN, NAN, NAN, NAN, 0.5, 7, 2, NAN, -3])
     with pytest.raises(InputError, match="two meanings"):
         own_words({"below": "x", "above": "X"})

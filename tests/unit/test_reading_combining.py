@@ -41,8 +41,7 @@ keys = st.lists(st.integers(1, 12), unique=True).map(lambda ids: [*ids, 0])
 @given(keys, keys)
 def test_a_join_matches_rows_and_counts_every_other(first, second):
     write(
-        a="id,x\n" + "".join(f"{i},{i + 100}\n" for i in first),
-        b="ID,y\n" + "".join(f"{i}.0,{-i}\n" for i in second),
+        a="id,x\n" + "".join(f"{i},{i + 100}\n" for i in first), b="ID,y\n" + "".join(f"{i}.0,{-i}\n" for i in second)
     )
     table, _ = read(JOIN)
     both = [i for i in first if i in second]
@@ -60,10 +59,7 @@ def test_keys_match_across_types_and_blanks_are_counted():
         "a.csv: No id": 1,
         "Not in a.csv": 1,
     }
-    assert table.sources[1] == {
-        "path": "b.csv",
-        "sha256": hashlib.sha256(Path("b.csv").read_bytes()).hexdigest(),
-    }
+    assert table.sources[1] == {"path": "b.csv", "sha256": hashlib.sha256(Path("b.csv").read_bytes()).hexdigest()}
 
 
 def test_duplicate_keys():
@@ -119,8 +115,7 @@ def test_stacked_files_keep_their_own_limits_marks_and_rows():
 
 def test_a_table_of_limits():
     write(
-        a="plate,x,y\n1,ND,ND\n2,ND,BLQ\n",
-        lod="Analyte,plate,LoD,LoQ\nX,1,1,5\nx,2,2,5\ny,1,3,7\ny,2,3,7\nz,1,tbd,\n",
+        a="plate,x,y\n1,ND,ND\n2,ND,BLQ\n", lod="Analyte,plate,LoD,LoQ\nX,1,1,5\nx,2,2,5\ny,1,3,7\ny,2,3,7\nz,1,tbd,\n"
     )
     layout = {"file": "lod.csv", "analyte": "Analyte", "limit": "LoD", "quantitation_limit": "LoQ"}
     data = {"file": "a.csv", "limit_table": layout}
@@ -140,14 +135,7 @@ LONG = """id,sex,run,test,result,q,rl,unit
 3,F,a,Cd,9,J,2,µg/l
 3,F,a,Pb,<4,,,ug/L
 """
-LAYOUT = {
-    "sample": "id",
-    "analyte": "test",
-    "value": "result",
-    "qualifier": "q",
-    "limit": "rl",
-    "unit": "unit",
-}
+LAYOUT = {"sample": "id", "analyte": "test", "value": "result", "qualifier": "q", "limit": "rl", "unit": "unit"}
 CADMIUM = {"units": {"mg/L": 1, "ug/L": 0.001}}
 
 

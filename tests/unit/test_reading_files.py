@@ -138,8 +138,7 @@ def test_a_short_row_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("content", "point", "comma"),
-    [('id,Hg\n1,"1,234"\n2,17\n', 1234, 1.234), ("id;Hg\n1;1.234\n2;17\n", 1.234, 1234)],
+    ("content", "point", "comma"), [('id,Hg\n1,"1,234"\n2,17\n', 1234, 1.234), ("id;Hg\n1;1.234\n2;17\n", 1.234, 1234)]
 )
 def test_thousands_or_decimals(content, point, comma):
     with pytest.raises(InputError, match="in row 2.*decimal"):
@@ -231,8 +230,7 @@ def test_workbooks_and_their_sheets():
 
 
 @pytest.mark.parametrize(
-    ("cell", "shown"),
-    [("#VALUE!", "#VALUE!"), (datetime.date(2020, 1, 5), "2020-01-05"), ("=A2*2", "formula")],
+    ("cell", "shown"), [("#VALUE!", "#VALUE!"), (datetime.date(2020, 1, 5), "2020-01-05"), ("=A2*2", "formula")]
 )
 def test_spreadsheet_errors_and_dates_are_not_missing_values(cell, shown):
     save_workbook(Results=[["id", "Hg"], [1, 1.234], [2, cell]])
@@ -256,10 +254,7 @@ def test_formats_with_types(suffix):
 
 def test_a_stata_float_at_its_limit_is_detected():
     pd.DataFrame({"Hg": np.float32([0.13, 0.1])}).to_stata("lab.dta", write_index=False)
-    assert read_measurements(read(file="lab.dta"), {"Hg": {"limit": 0.13}})["Hg"].below.tolist() == [
-        False,
-        True,
-    ]
+    assert read_measurements(read(file="lab.dta"), {"Hg": {"limit": 0.13}})["Hg"].below.tolist() == [False, True]
 
 
 def test_value_labels_and_missing_codes():

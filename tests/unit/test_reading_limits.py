@@ -115,11 +115,7 @@ def test_specific_gravity():
         ({"below": {"f": "left"}}, {"x": [1, 2], "f": ["L", "none"]}, "'left'.*never occurs"),
         ({"below": {"f": 1}}, {"x": [1, 2], "f": ["U", None]}, "never occurs"),
         ({"divide_by": "cr"}, {"x": [1, 1], "cr": [0, "<5"]}, r"must be positive.*row 1.*row 2"),
-        (
-            {"specific_gravity": {"column": "g", "reference": 1.02}},
-            {"x": [1], "g": [1020]},
-            "between 1 and 1.1",
-        ),
+        ({"specific_gravity": {"column": "g", "reference": 1.02}}, {"x": [1], "g": [1020]}, "between 1 and 1.1"),
     ],
 )
 def test_faults_name_the_cell_and_the_remedy(spec, columns, message):
@@ -150,11 +146,7 @@ SPREAD = list(np.linspace(1, 3, 60))
         ({"below": {"f": 1}}, {"x": [1, 2, 3], "f": [1, 0, 2]}, r"2 \(1 row\)"),
         ({}, {"x": [0.7] * 9 + SPREAD}, "9 of 69 detected values pile up"),
         ({"limit": 0.7}, {"x": [0.7] * 9 + SPREAD}, "pile up"),
-        (
-            {"below": {"f": 1}},
-            {"x": [0.7] * 5 + list(np.linspace(1, 2, 60)), "f": [1] * 5 + [0] * 60},
-            "substitute",
-        ),
+        ({"below": {"f": 1}}, {"x": [0.7] * 5 + list(np.linspace(1, 2, 60)), "f": [1] * 5 + [0] * 60}, "substitute"),
         ({"limit": 1, "below": {"f": 1}}, {"x": [0.7, 0.3] * 5, "f": [1] * 10}, "several limits"),
     ],
 )

@@ -43,12 +43,7 @@ def test_river_metals(read):
 
 
 def test_wells(read, public_data):
-    layout = {
-        "sample": ["WellName", "SampleDate"],
-        "analyte": "Constituent",
-        "value": "Result",
-        "unit": "Units",
-    }
+    layout = {"sample": ["WellName", "SampleDate"], "analyte": "Constituent", "value": "Result", "unit": "Units"}
     data = {"file": "wells_long.csv", "long": layout}
     with pytest.raises(InputError, match="duplicate results for 'Ethylbenzene'"):
         read("lab-files", data, {"Ethylbenzene": {}})
@@ -142,10 +137,7 @@ def test_two_nhanes_cycles(read, public_data):
     _, found = read("nhanes", {"stack": [old, new]}, specs)
     assert "lies over it" in found["URXUCD"].warnings[0]
 
-    data = {
-        "stack": {"2011-12": {**old, "limits": {"URXUCD": 0.056}}, "2015-16": new},
-        "part_column": "cycle",
-    }
+    data = {"stack": {"2011-12": {**old, "limits": {"URXUCD": 0.056}}, "2015-16": new}, "part_column": "cycle"}
     table, found = read("nhanes", data, specs)
     cadmium = found["URXUCD"]
     assert table.keys == ["cycle", "SEQN"]

@@ -23,10 +23,7 @@ def test_users_text_stays_text_in_a_self_contained_page(tmp_path):
     forest(axes[0, 0], [MARKUP], {"one": ([2.0], [1.1], [300.0])}, ratio=True)
     table = Table(MARKUP, [MARKUP], [[MARKUP]], note=MARKUP)
     body = [Heading(MARKUP), Paragraph(MARKUP), Plot("forest", MARKUP, figure)]
-    facts = {
-        "flow": [{"step": MARKUP, "left_out": 0, "rows": 1234}],
-        "sources": [{"path": MARKUP, "sha256": "ab12"}],
-    }
+    facts = {"flow": [{"step": MARKUP, "left_out": 0, "rows": 1234}], "sources": [{"path": MARKUP, "sha256": "ab12"}]}
     result = Result(pd.DataFrame(), warnings=["Beware " + MARKUP], details=facts)
     write_section(Section([table], body, [MARKUP], [MARKUP]), result, tmp_path / "a.json", tmp_path / "figures")
     config = {"title": MARKUP, "seed": 77, "analyses": {"a": {"title": MARKUP}}}

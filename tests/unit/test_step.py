@@ -14,10 +14,7 @@ def step(log, body):
 
 def test_libraries_loaded_before_the_step_use_its_threads(tmp_path):
     pools = "[pool['num_threads'] for pool in threadpoolctl.threadpool_info()]"
-    step(
-        tmp_path / "a.log",
-        f"import threadpoolctl; print({pools} + [numba.get_num_threads(), pyarrow.cpu_count()])",
-    )
+    step(tmp_path / "a.log", f"import threadpoolctl; print({pools} + [numba.get_num_threads(), pyarrow.cpu_count()])")
     assert set(json.loads((tmp_path / "a.log").read_text().splitlines()[1])) == {1}
 
 

@@ -140,11 +140,7 @@ def test_joint_estimate_of_uncensored_tied_data_is_their_empirical_distribution(
     cohort = replace(cohort, time=true.round(), side=0 * cohort.side, weights=weights)
     stage = first_stage_at(cohort, np.zeros((p, 2)))
     empirical = np.zeros([len(curve.atoms) for curve in stage.curves])
-    np.add.at(
-        empirical,
-        tuple(np.unique(row, return_inverse=True)[1] for row in cohort.time),
-        weights / weights.sum(),
-    )
+    np.add.at(empirical, tuple(np.unique(row, return_inverse=True)[1] for row in cohort.time), weights / weights.sum())
     np.testing.assert_allclose(joint_km.joint_masses(cohort, stage), empirical, atol=1e-12)
 
 

@@ -26,12 +26,7 @@ def test_a_panel_runs_and_gives_the_numbers_of_the_api(tmp_path, run_workflow):
 
 def test_the_covid_trial_runs_with_plate_limits_and_repeated_swabs(tmp_path, run_workflow, public_data):
     load = {"scale": "linear", "limit": "log10_cens_vl", "below": {"censor": "left"}}
-    analysis = {
-        "model": "mi",
-        "outcome": "log10_viral_load",
-        "treatment": "arm",
-        "reference": "No study drug",
-    }
+    analysis = {"model": "mi", "outcome": "log10_viral_load", "treatment": "arm", "reference": "No study drug"}
     analysis |= {"subject": "patient", "covariates": ["day"], "already_logged": "log10", "imputations": 10}
     data = str(public_data / "outcomes" / "covid_trial.csv")
     config = {"data": data, "measurements": {"log10_viral_load": load}, "analyses": {"covid": analysis}}

@@ -12,12 +12,7 @@ from lodlib.analyses.glm.triage import SQRT_HALF
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.glm import fit_plain_glm
 
-FRACTIONS = {
-    "complete_case": 1.0,
-    "substitute_lod": 1.0,
-    "substitute_lod_sqrt2": SQRT_HALF,
-    "substitute_lod_half": 0.5,
-}
+FRACTIONS = {"complete_case": 1.0, "substitute_lod": 1.0, "substitute_lod_sqrt2": SQRT_HALF, "substitute_lod_half": 0.5}
 OPEN_TERM = "absent from the rows used, collinear in them, or a perfect predictor of the outcome (separation)"
 
 

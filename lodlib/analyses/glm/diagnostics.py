@@ -40,10 +40,7 @@ def describe_residuals(
             "ignored_share": float(ignored[side != 0].mean()),
             "steps": np.array([sign * (curve.atoms - centre), heights])[:, picked[:: int(sign)]],
             "assumed": np.array(
-                [
-                    sign * (margin.quantiles[shown] - centre),
-                    np.where(firm, np.nan, ndtr(sign * SCORES[shown])),
-                ]
+                [sign * (margin.quantiles[shown] - centre), np.where(firm, np.nan, ndtr(sign * SCORES[shown]))]
             ),
         }
     return described

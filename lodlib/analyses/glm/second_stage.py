@@ -22,12 +22,7 @@ from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM, TAILS, TWO_STA
 
 
 def fit_methods(
-    prepared: Prepared,
-    slopes: Stored,
-    curves: Stored,
-    joint: Stored | None,
-    analysis: Mapping[str, Any],
-    seed: int,
+    prepared: Prepared, slopes: Stored, curves: Stored, joint: Stored | None, analysis: Mapping[str, Any], seed: int
 ) -> tuple[Stored, pd.DataFrame]:
     """The point estimates with their facts, and the expected values of the non-detects."""
     cohort, order = prepared.cohort(), prepared.term_order

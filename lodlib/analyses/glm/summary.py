@@ -19,11 +19,7 @@ _DRAWS_SHOWN = 1000
 
 
 def summarise(
-    prepared: Prepared,
-    second_stage: Stored,
-    comparators: Stored,
-    shards: Sequence[Stored],
-    analysis: Mapping[str, Any],
+    prepared: Prepared, second_stage: Stored, comparators: Stored, shards: Sequence[Stored], analysis: Mapping[str, Any]
 ) -> Result:
     terms, confidence, exposures = prepared.terms, analysis["confidence"], prepared.exposures
     facts = {**second_stage.facts["methods"], **comparators.facts["methods"]}

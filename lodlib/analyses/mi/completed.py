@@ -21,10 +21,7 @@ def censoring_table(sample: Sample, trial: Trial) -> pd.DataFrame:
         for position, arm in enumerate(trial.arms):
             rows = trial.arm == position
             counts = {state: int(getattr(values, state)[rows].sum()) for state in STATES}
-            shares = {
-                "share_censored": values.censored[rows].mean(),
-                "share_missing": values.missing[rows].mean(),
-            }
+            shares = {"share_censored": values.censored[rows].mean(), "share_missing": values.missing[rows].mean()}
             lines.append({"biomarker": name, "arm": arm, "rows": int(rows.sum()), **counts, **shares})
     return pd.DataFrame(lines)
 

@@ -76,12 +76,7 @@ def _whiten(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _buckley_james(
-    white: np.ndarray,
-    time: np.ndarray,
-    side: np.ndarray,
-    weights: np.ndarray,
-    slopes: np.ndarray,
-    tolerance: float,
+    white: np.ndarray, time: np.ndarray, side: np.ndarray, weights: np.ndarray, slopes: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """Iterate least squares on filled-in residuals. It often ends in a cycle, which is then averaged."""
     share = weights / weights.sum()

@@ -65,11 +65,7 @@ class TwoStageFit:
 
 
 def integrand(
-    method: str,
-    cohort: Cohort,
-    first_stage: FirstStage,
-    copula: Copula | None = None,
-    masses: np.ndarray | None = None,
+    method: str, cohort: Cohort, first_stage: FirstStage, copula: Copula | None = None, masses: np.ndarray | None = None
 ) -> Integrand:
     """The copula method needs `copula`. The joint one computes its `masses` unless they are given."""
     if method == COPULA:
@@ -85,10 +81,7 @@ def integrand(
     grid = joint_km.joint_masses(rows, stage) if masses is None else masses
     # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
     return Integrand(
-        rows,
-        lambda at: joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)),
-        sigma,
-        sampled=False,
+        rows, lambda at: joint_nodes(rows, stage, grid, 4 * math.log2(at.count / 32)), sigma, sampled=False
     )
 
 

@@ -45,12 +45,7 @@ def fit_outcome(
 
 
 def pseudo_likelihood(
-    cohort: Cohort,
-    nodes: Nodes,
-    to_coefficients: np.ndarray,
-    start: np.ndarray,
-    sigma: float,
-    with_sigma: bool,
+    cohort: Cohort, nodes: Nodes, to_coefficients: np.ndarray, start: np.ndarray, sigma: float, with_sigma: bool
 ) -> Objective:
     """A function of the move from `start`; `with_sigma`, its last parameter moves log(sigma) * sqrt(n)."""
     design = cohort.design()
@@ -187,13 +182,7 @@ def _row_terms(
 
 @kernel
 def _densities(
-    family: int,
-    y: float,
-    linear: np.ndarray,
-    sigma: float,
-    density: np.ndarray,
-    score: np.ndarray,
-    second: np.ndarray,
+    family: int, y: float, linear: np.ndarray, sigma: float, density: np.ndarray, score: np.ndarray, second: np.ndarray
 ) -> float:
     """Fill in f(y) at each node and two derivatives of its log. Return the log of the factor taken out of f."""
     count = len(linear)

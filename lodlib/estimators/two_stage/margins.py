@@ -36,12 +36,7 @@ def fit_margin(curve: Curve, residuals: np.ndarray, side: np.ndarray, rows: floa
     stop = max(int(np.sum(curve.at_or_after >= FEWEST_AT_RISK)), 3)
     first = min(int(np.sum(curve.at_or_before < FEWEST_AT_RISK)), stop - 3) if curve.mass_before else 0
     quantiles = _quantiles(
-        knots[first:stop],
-        curve.atoms[first:stop],
-        curve.masses[first:stop],
-        TAILS.index(tail),
-        SCORES,
-        HAZARD,
+        knots[first:stop], curve.atoms[first:stop], curve.masses[first:stop], TAILS.index(tail), SCORES, HAZARD
     )
     # Detected rows keep their Kaplan-Meier rank, so that an outlier cannot drag the correlations along.
     scores = _scores(residuals, side, curve.atoms, knots, quantiles, SCORES)
