@@ -7,12 +7,11 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from lodlib import NotEstimableError
-from lodlib.estimators import cpm, cpm_covariance
-from lodlib.estimators.cpm import fit_cpm
-from lodlib.estimators.cpm_cells import find_cells
-from lodlib.estimators.cpm_covariance import cluster_covariance, model_covariance
-from lodlib.estimators.cpm_distribution import Distribution
-from lodlib.estimators.links import LINKS
+from lodlib.estimators.cpm.cells import find_cells
+from lodlib.estimators.cpm.covariance import cluster_covariance, model_covariance
+from lodlib.estimators.cpm.distribution import Distribution
+from lodlib.estimators.cpm.fit import fit_cpm
+from lodlib.estimators.cpm.links import LINKS
 
 INF = np.inf
 ERRORS = {"logit": stats.logistic, "probit": stats.norm, "loglog": stats.gumbel_r, "cloglog": stats.gumbel_l}
@@ -144,7 +143,7 @@ def test_a_cell_between_crossing_limits_can_have_mass_or_none():
 
 @pytest.mark.parametrize(("seed", "link"), list(enumerate(LINKS)))
 def test_covariances_equal_the_dense_ones(seed, link, monkeypatch):
-    monkeypatch.setattr(cpm_covariance, "_BLOCK", 4)
+    monkeypatch.setattr("lodlib.estimators.cpm.covariance._BLOCK", 4)
     x, lower, upper = awkward_sample(seed)
     x = x * [3, 0.5] + 2
     fitted, clusters = fit(x, lower, upper, link), np.arange(len(x)) % 9
@@ -243,8 +242,8 @@ def test_one_row_out_of_order_is_enough_for_an_estimate():
 
 
 def test_failure_to_converge_is_named(monkeypatch):
-    monkeypatch.setattr(cpm, "MAX_ITERATIONS", 2)
-    monkeypatch.setattr(cpm, "_SUSPECT_AFTER", 1)
+    monkeypatch.setattr("lodlib.estimators.cpm.fit.MAX_ITERATIONS", 2)
+    monkeypatch.setattr("lodlib.estimators.cpm.fit._SUSPECT_AFTER", 1)
     x, y = np.random.default_rng(0).normal(size=(2, 50))
     with pytest.raises(NotEstimableError, match="did not converge in 2 iterations"):
         fit(x[:, None], x + y, x + y)

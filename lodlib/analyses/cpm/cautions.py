@@ -7,9 +7,9 @@ import numpy as np
 from lodlib.analyses.cpm.problem import Problem
 from lodlib.analyses.cpm.wording import plain
 from lodlib.errors import listing
-from lodlib.estimators.cpm_cells import Cells
-from lodlib.estimators.cpm_distribution import Distribution
-from lodlib.estimators.links import LINKS
+from lodlib.estimators.cpm.cells import Cells
+from lodlib.estimators.cpm.distribution import Distribution
+from lodlib.estimators.cpm.links import LINKS
 from lodlib.estimators.sandwich import columns_resting_on_one_cluster
 
 FEW_CLUSTERS = 40

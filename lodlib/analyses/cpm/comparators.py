@@ -8,7 +8,7 @@ from lodlib.analyses.cpm.problem import Coefficients, Problem
 from lodlib.analyses.cpm.wording import highest_lower_limit, plain
 from lodlib.design.rank import require_full_rank
 from lodlib.errors import NotEstimableError, listing
-from lodlib.estimators.cpm_cells import find_cells
+from lodlib.estimators.cpm.cells import find_cells
 from lodlib.estimators.imputation import draw_imputations
 from lodlib.estimators.linear import fit_least_squares
 from lodlib.estimators.median import fit_median

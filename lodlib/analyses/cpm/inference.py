@@ -8,10 +8,10 @@ from lodlib.analyses.cpm.covariates import Contrast, Covariates
 from lodlib.analyses.cpm.problem import Problem
 from lodlib.analyses.result import wald_table
 from lodlib.errors import NotEstimableError, listing
-from lodlib.estimators.cpm import CpmFit, fit_cpm
-from lodlib.estimators.cpm_cells import Cells
-from lodlib.estimators.cpm_distribution import Distribution
-from lodlib.estimators.links import LINKS
+from lodlib.estimators.cpm.cells import Cells
+from lodlib.estimators.cpm.distribution import Distribution
+from lodlib.estimators.cpm.fit import CpmFit, fit_cpm
+from lodlib.estimators.cpm.links import LINKS
 
 WALD = ["estimate", "conf_low", "conf_high"]
 ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]

@@ -9,7 +9,7 @@ from lodlib.analyses.cpm.covariates import Covariates
 from lodlib.analyses.cpm.inference import WALD
 from lodlib.analyses.cpm.wording import outcome_text
 from lodlib.design.columns import level_name
-from lodlib.estimators.cpm_distribution import Distribution
+from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.reading.measurement import Measurement
 
 TEXTS = [f"{name}_text" for name in WALD]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from lodlib.estimators.cpm import fit_cpm
-from lodlib.estimators.cpm_cells import Cells
-from lodlib.estimators.cpm_covariance import cluster_covariance, model_covariance
-from lodlib.estimators.cpm_distribution import Distribution
+from lodlib.estimators.cpm.cells import Cells
+from lodlib.estimators.cpm.covariance import cluster_covariance, model_covariance
+from lodlib.estimators.cpm.distribution import Distribution
+from lodlib.estimators.cpm.fit import fit_cpm
 from lodlib.reading.measurement import Measurement
 
 

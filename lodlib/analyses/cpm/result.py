@@ -11,7 +11,7 @@ from lodlib.analyses.cpm.covariates import Covariates
 from lodlib.analyses.cpm.predictions import probability_table, quantile_table
 from lodlib.analyses.result import Result
 from lodlib.errors import InputError
-from lodlib.estimators.cpm_distribution import Distribution
+from lodlib.estimators.cpm.distribution import Distribution
 
 
 class TablesOnDemand(Mapping[str, pd.DataFrame]):

@@ -19,8 +19,8 @@ from lodlib.config import Settings, complete
 from lodlib.design.formula import build_design
 from lodlib.design.sample import Sample, select_rows
 from lodlib.errors import InputError, NotEstimableError
-from lodlib.estimators.cpm_cells import Cells, find_cells
-from lodlib.estimators.cpm_distribution import Distribution
+from lodlib.estimators.cpm.cells import Cells, find_cells
+from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.storage import PathLike
 
 __all__ = ["CpmResult", "analyse", "prepare", "prepare_sample"]

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lodlib.estimators.cpm import CpmFit
-from lodlib.estimators.cpm_information import Tridiagonal
+from lodlib.estimators.cpm.fit import CpmFit
+from lodlib.estimators.cpm.information import Tridiagonal
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -7,10 +7,10 @@ import numpy as np
 
 from lodlib.design.rank import dependent_columns
 from lodlib.errors import NotEstimableError, listing
-from lodlib.estimators.cpm_cells import Cells, marginal_distribution
-from lodlib.estimators.cpm_information import Information, information, spanning_rows
-from lodlib.estimators.cpm_separation import refuse_separation
-from lodlib.estimators.links import LINKS, CellTerms, Link
+from lodlib.estimators.cpm.cells import Cells, marginal_distribution
+from lodlib.estimators.cpm.information import Information, information, spanning_rows
+from lodlib.estimators.cpm.links import LINKS, CellTerms, Link
+from lodlib.estimators.cpm.separation import refuse_separation
 
 MAX_ITERATIONS = 100
 MAX_SPANNING_INTERVALS = 500

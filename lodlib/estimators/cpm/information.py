@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from lodlib.estimators.links import CellTerms
+from lodlib.estimators.cpm.links import CellTerms
 
 
 @dataclass(frozen=True)

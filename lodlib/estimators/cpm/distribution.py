@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lodlib.estimators.cpm import CpmFit
-from lodlib.estimators.cpm_covariance import CpmCovariance
-from lodlib.estimators.links import LINKS
+from lodlib.estimators.cpm.covariance import CpmCovariance
+from lodlib.estimators.cpm.fit import CpmFit
+from lodlib.estimators.cpm.links import LINKS
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Cumulative probability models for an outcome outside detection limits (Tian et al., 2022)."""
