@@ -9,7 +9,7 @@ from lodlib.config import Settings, complete
 from lodlib.errors import InputError
 
 if TYPE_CHECKING:
-    from lodlib.analyses.cpm.stages import CpmResult
+    from lodlib.analyses.cpm.result import CpmResult
     from lodlib.analyses.result import Result
 
 

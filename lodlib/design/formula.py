@@ -19,10 +19,8 @@ from lodlib.design.expressions import Interpreter
 from lodlib.design.factors import Factor, define_factor
 from lodlib.design.rank import require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import Term, columns_of, label, parse_expression, parse_terms, quoted
+from lodlib.design.syntax import Term, columns_of, label, parse_expression, parse_terms
 from lodlib.errors import InputError, listing
-
-__all__ = ["Design", "build_design", "evaluate", "quoted"]
 
 MAX_COLUMNS = 2_000
 # The matrix, the names of each term's columns, and a function that gives the matrix of other rows.

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from lodlib.analyses.cpm.comparators import FRACTIONS, substituted
-from lodlib.analyses.cpm.stages import CpmResult, analyse, prepare_sample
+from lodlib.analyses.cpm.result import CpmResult
+from lodlib.analyses.cpm.stages import analyse, prepare_sample
 from lodlib.config import Settings, complete
 from lodlib.design.sample import Sample
 from lodlib.errors import InputError, NotEstimableError

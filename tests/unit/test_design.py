@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from statsmodels.formula.api import ols
 
 from lodlib import InputError
-from lodlib.design.formula import build_design, evaluate, quoted
+from lodlib.design.formula import build_design, evaluate
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import select_rows
+from lodlib.design.syntax import quoted
 
 rng = np.random.default_rng(5)
 STUDY = pd.DataFrame(

@@ -1,4 +1,5 @@
-from lodlib.estimators.two_stage.methods import JOINT_KM, replicates_needed
+from lodlib.analyses.glm.methods import replicates_needed
+from lodlib.estimators.two_stage.methods import JOINT_KM
 
 GLM_CODE = code("estimators/two_stage", "estimators/glm.py", "estimators/newton.py", "analyses/glm")
 

@@ -23,8 +23,6 @@ from lodlib.estimators.cpm.cells import Cells, find_cells
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.storage import PathLike
 
-__all__ = ["CpmResult", "analyse", "prepare", "prepare_sample"]
-
 RANK_METHODS = {"cpm", "logistic"}
 MODEL_TABLES = {
     "effects": inference.EFFECT_COLUMNS,

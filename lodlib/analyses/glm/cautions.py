@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.glm.inference import Inference
+from lodlib.analyses.glm.methods import two_stage_methods
 from lodlib.errors import listing
 from lodlib.estimators.two_stage.methods import INTEGRATION_TARGET, JOINT_KM, MARGINAL, TWO_STAGE
 
@@ -50,7 +51,7 @@ def cautions(
             "beyond the less frequent limit to their conditional means. two_stage_copula models both sides."
         )
     replicates = analysis["bootstrap"]["replicates"]
-    if replicates < FEW_REPLICATES and set(analysis["methods"]) & set(TWO_STAGE):
+    if replicates < FEW_REPLICATES and two_stage_methods(analysis):
         effect = "rough" if replicates else "no"
         yield (
             f"With {replicates} bootstrap replicates the two-stage methods have {effect} standard errors and "

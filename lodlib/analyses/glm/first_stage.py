@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.glm.methods import two_stage_methods
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
 from lodlib.errors import NotEstimableError
@@ -16,7 +17,6 @@ from lodlib.estimators.two_stage import joint_km
 from lodlib.estimators.two_stage.aft import FirstStage, fit_first_stage, residuals_at
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.kaplan_meier import Curve
-from lodlib.estimators.two_stage.methods import TWO_STAGE
 
 _CURVE_COLUMNS = ["exposure", "residual", "mass", "survival", "at_or_after", "at_or_before"]
 
@@ -25,7 +25,7 @@ def fit_tables(prepared: Prepared, analysis: Mapping[str, Any]) -> tuple[Stored,
     """The slopes and the curves. They are empty if no method needs them, or with the reason if the fit fails."""
     names, terms = prepared.modelled, list(prepared.aft_covariates)
     slopes, curves = pd.DataFrame(columns=["exposure", "term", "slope"]), pd.DataFrame(columns=_CURVE_COLUMNS)
-    if not names or not set(analysis["methods"]) & set(TWO_STAGE):
+    if not names or not two_stage_methods(analysis):
         return Stored(slopes, {}), Stored(curves, {})
     try:
         fit = fit_first_stage(prepared.cohort(), analysis["aft"])

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lodlib.design.columns import level_name
-from lodlib.design.formula import evaluate, quoted
+from lodlib.design.formula import evaluate
 from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
+from lodlib.design.syntax import quoted
 from lodlib.errors import InputError, NotEstimableError, listing
 from lodlib.estimators.glm import fit_plain_glm
 from lodlib.estimators.two_stage.methods import COPULA, TWO_STAGE

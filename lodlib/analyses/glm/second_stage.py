@@ -10,6 +10,7 @@ import pandas as pd
 from lodlib.analyses.glm import first_stage as stage_one
 from lodlib.analyses.glm.comparators import OPEN_TERM, stop_if_headline
 from lodlib.analyses.glm.diagnostics import describe_residuals, expected_values
+from lodlib.analyses.glm.methods import two_stage_methods
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
 from lodlib.errors import NotEstimableError, listing
@@ -18,7 +19,7 @@ from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import Copula, fit_copula
 from lodlib.estimators.two_stage.estimate import fit_two_stage, integrand, refit
-from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM, TAILS, TWO_STAGE
+from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM, TAILS
 
 
 def fit_methods(
@@ -26,7 +27,7 @@ def fit_methods(
 ) -> tuple[Stored, pd.DataFrame]:
     """The point estimates with their facts, and the expected values of the non-detects."""
     cohort, order = prepared.cohort(), prepared.term_order
-    methods = [method for method in analysis["methods"] if method in TWO_STAGE]
+    methods = two_stage_methods(analysis)
     facts: dict[str, Any] = {"methods": {}}
     first_stage = copula = None
     failure = NotEstimableError()

@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from lodlib.analyses.glm.methods import replicates_needed
 from lodlib.analyses.glm.prepared import Prepared, prepare
 from lodlib.analyses.result import Result
-from lodlib.estimators.two_stage.methods import JOINT_KM, replicates_needed
+from lodlib.estimators.two_stage.methods import JOINT_KM
 
 __all__ = ["analyse", "prepare"]
 

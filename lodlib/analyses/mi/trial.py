@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lodlib.design.columns import level_codes, level_name, levels_of
-from lodlib.design.formula import build_design, quoted
+from lodlib.design.formula import build_design
 from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
+from lodlib.design.syntax import quoted
 from lodlib.errors import InputError, listing
 from lodlib.reading.measurement import Measurement
 
