@@ -12,10 +12,8 @@ from lodlib.config import Settings, complete_config, measurements_of
 from lodlib.config_file import read_config
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.reading.limits import read_measurements
-from lodlib.reading.measurement import Measurement
+from lodlib.reading.measurement import STATES, Measurement
 from lodlib.reading.table import Table, counted, read_table
-
-_STATES = ("detected", "below", "above", "between", "missing")
 
 
 def check(config_path: str | os.PathLike[str]) -> str:
@@ -83,7 +81,7 @@ def _data_section(table: Table, specs: Settings, fault_title: str, said: set[str
     if len(table.flow) > 1:
         lines += _flow(table.flow)
     if rows:
-        lines += _columns(["measurement", *_STATES, "limits"], rows)
+        lines += _columns(["measurement", *STATES, "limits"], rows)
     lines += _new_warnings(warnings, said)
     lines += _paragraphs(fault_title, [line for texts in faults.values() for line in texts])
     return lines, list(faults)
@@ -100,7 +98,7 @@ def _analysis_section(analysis: Settings, specs: Settings, said: set[str]) -> li
         lines += _columns(["exposure", "non-detects", "share", "handling"], [list(row) for row in rows])
     else:
         counts = [[name, *_counts(values)] for name, values in sample.measurements.items()]
-        lines += _columns(["outcome", *_STATES], counts)
+        lines += _columns(["outcome", *STATES], counts)
     return lines + _new_warnings(getattr(prepared, "warnings", sample.warnings), said)
 
 
@@ -111,7 +109,7 @@ def _new_warnings(warnings: Sequence[str], said: set[str]) -> list[str]:
 
 
 def _counts(values: Measurement) -> list[int]:
-    return [int(getattr(values, state).sum()) for state in _STATES]
+    return [int(getattr(values, state).sum()) for state in STATES]
 
 
 def _limits(values: Measurement) -> str:

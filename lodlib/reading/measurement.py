@@ -1,11 +1,15 @@
 """A measurement is an interval: one lower and one upper bound per row."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 BOUNDS = ("lower", "upper", "limit", "upper_limit")
+STATES = ("detected", "below", "above", "between", "missing")
+# The fraction of its limit at which each substitution method puts a non-detect.
+SUBSTITUTES = {"substitute_lod": 1.0, "substitute_lod_sqrt2": math.sqrt(0.5), "substitute_lod_half": 0.5}
 
 
 @dataclass(frozen=True)

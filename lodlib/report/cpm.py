@@ -4,22 +4,29 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lodlib.analyses.cpm.wording import plain
+from lodlib.analyses.cpm.wording import INDEX, ODDS, WALD, plain
 from lodlib.analyses.result import Result
 from lodlib.config import Settings
 from lodlib.report import cpm_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Plot, Section, Table
-from lodlib.report.cpm_figures import LIMITS, curves_figure, forest_figure, percentile_name, transformation_figure
-from lodlib.report.formatting import DASH, interval, method_label, number, p_value, percent, sentence_list
+from lodlib.report.cpm_figures import curves_figure, forest_figure, percentile_name, transformation_figure
+from lodlib.report.formatting import (
+    DASH,
+    exact_percent,
+    interval,
+    method_label,
+    number,
+    p_value,
+    percent,
+    sentence_list,
+)
 
-_ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
-_INDEX = ["probabilistic_index", "probabilistic_index_low", "probabilistic_index_high"]
 _MOST_PLOTTED = 40
 _MOST_LIMITS = 12
 
 
 def section(result: Result, analysis: Settings) -> Section:
-    ci = f"{plain(100 * analysis['confidence'], 6)}% CI"
+    ci = f"{exact_percent(analysis['confidence'])} CI"
     first, fitted = analysis["methods"][0], "transformation" in result.details
     effects = list(_effects(result, analysis, ci)) if len(result.tables["effects"]) else []
     typical = list(_typical(result, ci)) if len(result.tables["curves"]) else []
@@ -40,7 +47,7 @@ def section(result: Result, analysis: Settings) -> Section:
     return Section(headline, body, cpm_methods.methods(result, analysis), cpm_methods.references(analysis))
 
 
-def _intervals(table: pd.DataFrame, columns: list[str] = LIMITS) -> list[str]:
+def _intervals(table: pd.DataFrame, columns: list[str] = WALD) -> list[str]:
     return [interval(*row) for row in table[columns].to_numpy(float)]
 
 
@@ -51,7 +58,7 @@ def _rows_of(result: Result, method: str) -> pd.DataFrame:
 def _effects(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
     effects, label, odds = result.tables["effects"], result.details["label"], analysis["link"] == "logit"
     rows = _rows_of(result, "cpm")
-    measure, columns = ("Odds ratio", _ODDS) if odds else ("Effect", LIMITS)
+    measure, columns = ("Odds ratio", ODDS) if odds else ("Effect", WALD)
     meaning = (
         "An odds ratio above 1 means higher values: it multiplies the odds of exceeding any chosen value."
         if odds
@@ -59,7 +66,7 @@ def _effects(result: Result, analysis: Settings, ci: str) -> Iterator[Block]:
     )
     clusters = f" in {count:,} clusters" if (count := result.details["clusters"]) else ""
     cells = effects["term"], effects["comparison"], _intervals(effects, columns), effects["p_value"].map(p_value)
-    indexes = ["{:.3f} ({:.3f}, {:.3f})".format(*row) for row in effects[_INDEX].to_numpy()]
+    indexes = ["{:.3f} ({:.3f}, {:.3f})".format(*row) for row in effects[INDEX].to_numpy()]
     yield Table(
         f"{label}: cumulative probability model of {rows['n'].iloc[0]:,} rows{clusters}",
         ["Covariate", "Comparison", f"{measure} ({ci})", "Wald p", f"Probabilistic index ({ci})"],
@@ -211,7 +218,7 @@ def _comparators(result: Result, first: str, others: list[str], ci: str) -> Iter
             yield Table(f"{scale.capitalize()} ({ci})", ["Term", *map(method_label, some)], list(cells))
         shown = slice(1, 1 + _MOST_PLOTTED)
         if len(terms) > 1:
-            series = {method_label(m): part[LIMITS].to_numpy(float)[shown].T for m, part in by_method.items()}
+            series = {method_label(m): part[WALD].to_numpy(float)[shown].T for m, part in by_method.items()}
             figure = forest_figure(terms[shown], series, f"{scale.capitalize()} ({ci})")
             part = f" The first {_MOST_PLOTTED} coefficients are shown." if len(terms) > shown.stop else ""
             yield Plot("comparators", f"The methods that share one scale.{part}", figure)

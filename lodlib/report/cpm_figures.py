@@ -10,10 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from lodlib.analyses.cpm.wording import plain
+from lodlib.analyses.cpm.wording import WALD, plain
 from lodlib.report.figures import COLOURS, forest, new_figure, plain_log_ticks
-
-LIMITS = ["estimate", "conf_low", "conf_high"]
 
 
 def forest_figure(labels: Sequence[str], series: Mapping[str, Any], axis_label: str, ratio: bool = False) -> Figure:
@@ -47,9 +45,9 @@ def curves_figure(curves: pd.DataFrame, covariate: str, label: str, log: bool) -
         for index, (value, rows) in enumerate(groups):
             if kind == "quantile":
                 name = percentile_name(value)
-                heights = [_heights(rows, limit) for limit in LIMITS]
+                heights = [_heights(rows, limit) for limit in WALD]
             else:
-                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in LIMITS]
+                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in WALD]
             _draw(axes, rows, heights, name, index, len(groups))
         if kind == "quantile":
             axes.set_ylabel(_short(label, 36))
@@ -104,7 +102,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, 
 
 def _outcome_axis(axes: Axes, curves: pd.DataFrame, log: bool) -> None:
     """Mark the limits that a curve reaches with ticks such as "<20"."""
-    texts = pd.unique(curves[[f"{limit}_text" for limit in LIMITS]].to_numpy().ravel())
+    texts = pd.unique(curves[[f"{limit}_text" for limit in WALD]].to_numpy().ravel())
     ends = {float(text[1:]): text for text in texts if text.startswith(("<", ">"))}
     if log:
         axes.set_yscale("log")

@@ -1,9 +1,8 @@
 """The methods paragraphs and references of a `cpm` analysis."""
 
-from lodlib.analyses.cpm.wording import plain
 from lodlib.analyses.result import Result
 from lodlib.config import Settings
-from lodlib.report.formatting import percent, sentence_list
+from lodlib.report.formatting import exact_percent, percent, sentence_list
 
 _TIAN = (
     "Tian Y, Li C, Tu S, James NT, Harrell FE, Shepherd BE (2022). Addressing detection limits with "
@@ -30,14 +29,14 @@ def methods(result: Result, analysis: Settings) -> list[str]:
     if chosen[1:]:
         others = "; ".join(_described(method, result, analysis) for method in chosen[1:])
         sentences.append(f"For comparison we used {others}.")
-    level = plain(100 * analysis["confidence"], 6)
+    level = exact_percent(analysis["confidence"])
     if details["clusters"]:
         inference = [
             f"Standard errors are robust to correlation within the {details['clusters']:,} clusters of "
-            f"{analysis['cluster']}, and {level}% confidence intervals use the t distribution."
+            f"{analysis['cluster']}, and {level} confidence intervals use the t distribution."
         ]
     else:
-        inference = [f"Confidence intervals are {level}% Wald intervals."]
+        inference = [f"Confidence intervals are {level} Wald intervals."]
     if "transformation" in details:
         inference.append(
             "The cumulative probability model assumes that some unspecified increasing transformation of the "

@@ -84,6 +84,11 @@ def percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
+def exact_percent(share: float) -> str:
+    """A share from the config, such as the confidence level, with the digits that it was given."""
+    return f"{100 * share:g}%"
+
+
 def method_label(method: str) -> str:
     return _METHODS.get(method, method)
 

@@ -8,7 +8,7 @@ import numpy as np
 from lodlib.analyses.result import Result
 from lodlib.report import glm_diagnostics, glm_figures, glm_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Plot, Section, Table
-from lodlib.report.formatting import DASH, method_label, number, p_value, percent
+from lodlib.report.formatting import DASH, exact_percent, method_label, number, p_value, percent
 from lodlib.report.glm_view import View
 
 _HANDLING = {
@@ -101,10 +101,10 @@ def _exposures(view: View) -> Table:
             ]
         )
     header = ["Exposure", "Handling", "Lower limit", "Below it", *["Above an upper limit"] * int(two_sided), "Share"]
-    triage = view.analysis["triage"]
+    low, high = (exact_percent(view.analysis["triage"][key]) for key in ("substitute_below", "dichotomize_above"))
     note = (
-        f"Substituted (under {100 * triage['substitute_below']:g}% outside the limits): non-detects are set to LOD/√2. "
-        f"Dichotomized (over {100 * triage['dichotomize_above']:g}%): only the side of the limit is used. "
+        f"Substituted (under {low} outside the limits): non-detects are set to LOD/√2. "
+        f"Dichotomized (over {high}): only the side of the limit is used. "
         "Modelled: the two-stage methods integrate over the values that a non-detect could have."
     )
     return Table("Values outside the detection limits in the analysed rows.", header, lines, (0, 1), note)

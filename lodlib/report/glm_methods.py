@@ -2,7 +2,7 @@
 
 import lodlib
 from lodlib.estimators.two_stage.methods import COPULA, FEWEST_AT_RISK, JOINT_KM, MARGINAL, TWO_STAGE
-from lodlib.report.formatting import sentence_list
+from lodlib.report.formatting import exact_percent, sentence_list
 from lodlib.report.glm_view import View
 
 _MODELS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
@@ -60,7 +60,7 @@ def _model(view: View) -> list[str]:
     for kind in kinds:
         subject = "Concentrations" + f" of {_named(view, 'enters_as', kind)}" * (len(kinds) > 1)
         sentences.append(f"{subject} entered {_ENTERS[kind]}.")
-    low, high = (f"{100 * analysis['triage'][key]:g}%" for key in ("substitute_below", "dichotomize_above"))
+    low, high = (exact_percent(analysis["triage"][key]) for key in ("substitute_below", "dichotomize_above"))
     if names := _named(view, "handling", "substituted"):
         above = view.exposures.loc[view.exposures["handling"] == "substituted", "above"]
         upper = ", and values above an upper limit to that limit" * int(above.any())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.result import Result
-from lodlib.report.formatting import interval
+from lodlib.report.formatting import exact_percent, interval
 
 _CONTRASTS = {
     "log": "per unit of ln",
@@ -33,7 +33,7 @@ class View:
         self.ratio = analysis["family"] in _RATIOS
         name = _RATIOS.get(analysis["family"], "Difference")
         self.measure = f"{name} {'for' if self.ratio else 'in'} {analysis['outcome']}".replace("`", "")
-        self.level = f"{100 * analysis['confidence']:g}%"
+        self.level = exact_percent(analysis["confidence"])
         has_intervals = result.estimates["std_error"].notna().any()
         self.with_intervals = f", with {self.level} confidence intervals" * int(has_intervals)
         self.column_title = name + f" ({self.level} CI)" * int(self.rows(self.methods[0])["std_error"].notna().any())

@@ -8,7 +8,7 @@ import pandas as pd
 from lodlib.analyses.result import Result
 from lodlib.report import mi_figures, mi_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Section, Table
-from lodlib.report.formatting import DASH, interval, method_label, number, p_value, percent
+from lodlib.report.formatting import DASH, exact_percent, interval, method_label, number, p_value, percent
 
 MOST_IN_DETAIL = 24  # biomarkers in the plots and the comparison of methods
 MOST_IN_HEADLINE = 30  # contrasts
@@ -33,7 +33,7 @@ def section(result: Result, analysis: dict[str, Any]) -> Section:
         text = f"From here on, the {MOST_IN_DETAIL} biomarkers with the smallest p-values are shown."
         body.append(Paragraph(f"{text} estimates.csv has them all."))
     shown = contrasts[contrasts["biomarker"].isin(names)]
-    body += mi_figures.forests(shown, result.details["arms"][0], _level(analysis))
+    body += mi_figures.forests(shown, result.details["arms"][0], exact_percent(analysis["confidence"]))
     if len(analysis["methods"]) > 1:
         body += [Paragraph(mi_methods.reading_advice(result, analysis)), _comparison_table(shown, analysis)]
 
@@ -59,13 +59,9 @@ def _contrasts(result: Result) -> pd.DataFrame:
     )
 
 
-def _level(analysis: dict[str, Any]) -> str:
-    return f"{100 * analysis['confidence']:g}%"
-
-
 def _effect_header(rows: pd.DataFrame, analysis: dict[str, Any]) -> str:
     name = "Fold change" if rows["ratio"].all() else "Effect" if rows["ratio"].any() else "Difference"
-    return f"{name} ({_level(analysis)} CI)"
+    return f"{name} ({exact_percent(analysis['confidence'])} CI)"
 
 
 def _effect_cells(row: Any, mixed: bool) -> list[str]:
@@ -173,4 +169,6 @@ def _covariate_table(result: Result, analysis: dict[str, Any], names: list[str])
         for start, row in zip(_without_repeats(labels), rows.itertuples(), strict=True)
     ]
     caption = f"The other coefficients, on the modelling scale. Method: {method_label(method)}."
-    return Table(caption, ["Biomarker", "Term", f"Coefficient ({_level(analysis)} CI)", "p"], lines, (0, 1))
+    return Table(
+        caption, ["Biomarker", "Term", f"Coefficient ({exact_percent(analysis['confidence'])} CI)", "p"], lines, (0, 1)
+    )

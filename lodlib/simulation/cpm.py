@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from lodlib.analyses.cpm.comparators import FRACTIONS, substituted
+from lodlib.analyses.cpm.comparators import substituted
 from lodlib.analyses.cpm.result import CpmResult
 from lodlib.analyses.cpm.stages import analyse, prepare_sample
 from lodlib.config import Settings, complete
@@ -18,9 +18,9 @@ from lodlib.estimators.imputation import draw_imputations
 from lodlib.estimators.median import fit_median
 from lodlib.estimators.pooling import pool
 from lodlib.estimators.tobit import fit_tobit
-from lodlib.reading.measurement import Measurement
+from lodlib.reading.measurement import SUBSTITUTES, Measurement
+from lodlib.simulation.studies import NUMBERS
 
-NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
 _LOW, _HIGH = np.log(0.25), np.log(2)
 
 
@@ -118,7 +118,7 @@ def _medians(method: str, sample: Sample, study: Settings, seed: int) -> Iterato
         rng = np.random.default_rng(seed)
         fits = [fit_median(x, y) for y in draw_imputations(x, *outcome.bounds_on_scale(), study["imputations"], rng)]
     else:
-        fits = [fit_median(x, substituted(outcome, FRACTIONS.get(method, 1.0)))]
+        fits = [fit_median(x, substituted(outcome, SUBSTITUTES.get(method, 1.0)))]
     estimates = np.array([new @ coefficients for coefficients, _ in fits])
     variances = np.array([np.diag(new @ covariance @ new.T) for _, covariance in fits])
     errors = pool(estimates, variances).std_error if method == "mi" else np.sqrt(variances[0])

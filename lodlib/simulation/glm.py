@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from lodlib import InputError, NotEstimableError, fit_glm
 from lodlib.simulation import example_glm
+from lodlib.simulation.studies import NUMBERS
 
 _POPULATION = 400_000  # rows from which the limits are set
 _DRAWN_FROM = ("cohort", "exposures", "scale", "sd", "errors", "correlation", "blocks", "censored")
@@ -95,7 +96,7 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
         )
     every = pd.MultiIndex.from_product([methods, sample.truth.index], names=["method", "term"])
     found = pd.concat(tables).set_index(["method", "term"])
-    found = found.reindex(index=every, columns=["estimate", "std_error", "conf_low", "conf_high"]).reset_index()
+    found = found.reindex(index=every, columns=NUMBERS).reset_index()
     return found.assign(truth=found["term"].map(sample.truth))
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 import lodlib
+from lodlib.simulation.studies import NUMBERS
 
 TERM = "arm[T.drug]"
-COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
 
 
 def detection_limit(study: dict[str, Any]) -> float:
@@ -62,8 +62,8 @@ def run_sample(study: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
             **keys,
         ).estimates
     except lodlib.NotEstimableError:
-        values = np.full((len(methods), len(COLUMNS)), np.nan)
+        values = np.full((len(methods), len(NUMBERS)), np.nan)
     else:
-        values = estimates[estimates["term"] == TERM].set_index("method").loc[methods, COLUMNS].to_numpy()
-    found = dict(zip(COLUMNS, values.T, strict=True))
+        values = estimates[estimates["term"] == TERM].set_index("method").loc[methods, NUMBERS].to_numpy()
+    found = dict(zip(NUMBERS, values.T, strict=True))
     return pd.DataFrame({"method": methods, "term": TERM, "truth": float(study["effect"]), **found})

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.simulation.studies import FOLDER, Study
+from lodlib.simulation.studies import FOLDER, NUMBERS, Study
 
 MEASURES = ("bias", "empirical_se", "mean_se", "rmse", "coverage", "width")
-_NUMBERS = ["truth", "estimate", "std_error", "conf_low", "conf_high"]
 
 
 def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterable[int]) -> pd.DataFrame:
@@ -22,7 +21,8 @@ def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterab
     tables = [
         run_sample(design, np.random.default_rng([seed, stream, sample])).assign(sample=sample) for sample in samples
     ]
-    return pd.concat(tables)[["sample", "method", "term", *_NUMBERS]].astype(dict.fromkeys(_NUMBERS, float))
+    numbers = ["truth", *NUMBERS]
+    return pd.concat(tables)[["sample", "method", "term", *numbers]].astype(dict.fromkeys(numbers, float))
 
 
 def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:

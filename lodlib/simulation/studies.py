@@ -10,6 +10,7 @@ from lodlib.errors import InputError, suggestion
 from lodlib.paths import ROOT
 
 FOLDER = ROOT / "config" / "validation"
+NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]  # what a model's `run_sample` gives for each term
 # Keys that set how much is computed. Changing any other makes a design that no paper reports.
 _EFFORT = {"title", "samples", "methods", "bootstrap", "replicates"}
 

@@ -16,9 +16,7 @@ from lodlib.estimators.pooling import pool
 from lodlib.estimators.sandwich import cluster_sandwich
 from lodlib.estimators.subject_imputation import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
-from lodlib.reading.measurement import Measurement
-
-FRACTIONS = {"substitute_lod": 1.0, "substitute_lod_sqrt2": 0.5**0.5, "substitute_lod_half": 0.5}
+from lodlib.reading.measurement import SUBSTITUTES, Measurement
 
 
 def compare(method: str, problem: Problem, imputations: int, rng: np.random.Generator) -> Coefficients:
@@ -27,8 +25,8 @@ def compare(method: str, problem: Problem, imputations: int, rng: np.random.Gene
     if method == "median":
         return _median(problem)
     rows = len(problem.x)
-    if method in FRACTIONS:
-        estimates, variances, df = _least_squares(problem, substituted(problem.outcome, FRACTIONS[method])[None])
+    if method in SUBSTITUTES:
+        estimates, variances, df = _least_squares(problem, substituted(problem.outcome, SUBSTITUTES[method])[None])
         return Coefficients(estimates[0], np.sqrt(variances[0]), df, rows)
     fit = _tobit(problem)
     if method == "mi":

@@ -6,6 +6,7 @@ from scipy.special import chdtrc, fdtrc
 
 from lodlib.analyses.cpm.covariates import Contrast, Covariates
 from lodlib.analyses.cpm.problem import Problem
+from lodlib.analyses.cpm.wording import INDEX, ODDS, WALD
 from lodlib.analyses.result import wald_table
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.cpm.cells import Cells
@@ -13,9 +14,6 @@ from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.estimators.cpm.fit import CpmFit, fit_cpm
 from lodlib.estimators.cpm.links import LINKS
 
-WALD = ["estimate", "conf_low", "conf_high"]
-ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
-INDEX = ["probabilistic_index", "probabilistic_index_low", "probabilistic_index_high"]
 EFFECT_COLUMNS = ["term", "comparison", "estimate", "std_error", *WALD[1:], "p_value", *ODDS, *INDEX]
 TEST_COLUMNS = ["term", "together_with", "test", "statistic", "df", "p_value", "note"]
 LINK_COLUMNS = ["link", "log_likelihood", "intercepts", "behind_best", "chosen", "note"]

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.cpm.covariates import Covariates
-from lodlib.analyses.cpm.inference import WALD
-from lodlib.analyses.cpm.wording import outcome_text
+from lodlib.analyses.cpm.wording import WALD, outcome_text
 from lodlib.design.columns import level_name
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.reading.measurement import Measurement

@@ -1,10 +1,14 @@
-"""Outcomes, scales and counts in words."""
+"""Outcomes, scales and counts in words, and the columns that the tables share with the report."""
 
 import numpy as np
 import pandas as pd
 
 from lodlib.reading.measurement import Measurement
 
+# The columns of an estimate and its limits, on each scale.
+WALD = ["estimate", "conf_low", "conf_high"]
+ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
+INDEX = ["probabilistic_index", "probabilistic_index_low", "probabilistic_index_high"]
 _LINK_SCALES = {
     "logit": "log odds ratio of a higher value",
     "probit": "shift of a standard normal latent outcome",

@@ -8,11 +8,11 @@ import pandas as pd
 
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
-from lodlib.analyses.glm.triage import SQRT_HALF
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.glm import fit_plain_glm
+from lodlib.reading.measurement import SUBSTITUTES
 
-FRACTIONS = {"complete_case": 1.0, "substitute_lod": 1.0, "substitute_lod_sqrt2": SQRT_HALF, "substitute_lod_half": 0.5}
+FRACTIONS = {"complete_case": 1.0, **SUBSTITUTES}
 OPEN_TERM = "absent from the rows used, collinear in them, or a perfect predictor of the outcome (separation)"
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from lodlib.analyses.mi.trial import Biomarker, Trial
 from lodlib.design.sample import Sample
-from lodlib.reading.measurement import Measurement
+from lodlib.reading.measurement import STATES, Measurement
 
-STATES = ("detected", "below", "above", "between", "missing")
 MOST_POINTS = 250  # in one arm of a plot
 TINY, HUGE = np.finfo(float).tiny, np.finfo(float).max
 

@@ -14,13 +14,14 @@ from lodlib.analyses.mi.trial import Biomarker, Trial, lay_out, narrow
 from lodlib.analyses.result import Result
 from lodlib.design.sample import Sample, select_rows
 from lodlib.errors import InputError, NotEstimableError, listing
+from lodlib.reading.files import as_list
 
 BULKY = ("imputations_mice", "imputations_sas")
 MOST_COMPLETED_VALUES = 100_000_000
 
 
 def prepare(data: Any, measurements: dict[str, Any], analysis: dict[str, Any]) -> Sample:
-    outcomes = [analysis["outcome"]] if isinstance(analysis["outcome"], str) else analysis["outcome"]
+    outcomes = as_list(analysis["outcome"])
     roles = [analysis[key] for key in ("treatment", "subject") if key in analysis]
     if twice := [name for name in roles if [*outcomes, *roles].count(name) > 1]:
         raise InputError(f"`outcome`, `treatment` and `subject` must be different columns: {twice[0]!r} is two.")
