@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged_step(snakemake.log[0], snakemake.threads):
-    files, params = snakemake.input, snakemake.params
+    files = snakemake.input
     prepared = Prepared.load(files.prepared)
     slopes, curves = Stored.load(files.aft, "aft"), Stored.load(files.kaplan_meier, "kaplan_meier")
     joint_table(prepared, slopes, curves).save(snakemake.output.joint_km, "joint_km")

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,14 +33,6 @@ class Sample:
         """Words by which the user can find the row at `position`."""
         ids = self.row_ids.iloc[:, 1:] if self.row_ids.shape[1] > 1 else self.row_ids
         return ", ".join([self.name, *(f"{key} {level_name(ids[key].iloc[position])}" for key in ids)])
-
-    def take(self, mask: np.ndarray) -> "Sample":
-        return replace(
-            self,
-            frame=self.frame.iloc[mask].reset_index(drop=True),
-            measurements={name: values.take(mask) for name, values in self.measurements.items()},
-            row_ids=self.row_ids.iloc[mask].reset_index(drop=True),
-        )
 
     def to_stored(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         """One table and JSON-able facts that together hold everything."""

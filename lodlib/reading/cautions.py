@@ -86,7 +86,7 @@ def check_scale(results: Results) -> None:
         )
 
 
-def check_values(results: Results, limit: np.ndarray, upper_limit: np.ndarray) -> None:
+def check_values(results: Results, limit: np.ndarray) -> None:
     kind, declared = results.kind, results.declared
     below, above = kind == Kind.BELOW, kind == Kind.ABOVE
     quantitation = declared["quantitation_limit"]

@@ -51,7 +51,7 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
     _apply_limits(results)
     lower, upper, limit, upper_limit = _bounds(results)
     _require_sound(results, lower, upper, limit, upper_limit)
-    cautions.check_values(results, limit, upper_limit)
+    cautions.check_values(results, limit)
     cautions.check_scale(results)
     label, scale = spec.get("label", name), spec.get("scale", "log")
     measurement = Measurement(name, label, scale, lower, upper, limit, upper_limit, tuple(results.warnings))

@@ -16,7 +16,6 @@ class Heading:
 @dataclass(frozen=True)
 class Paragraph:
     text: str
-    small: bool = False
 
 
 @dataclass(frozen=True)

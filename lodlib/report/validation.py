@@ -13,6 +13,7 @@ from lodlib.report.page import stored_blocks, write_page
 from lodlib.simulation.performance import MEASURES
 
 _NAMES = dict(zip(MEASURES, ["Bias", "Empirical SE", "Mean SE", "RMSE", "Coverage", "Width"], strict=True))
+CONFIDENCE = 0.95  # of the intervals in every study
 FAR = 3  # standard errors
 
 
@@ -22,8 +23,7 @@ def write_validation_page(
     titles = {name: design.get("title") or name for name, design in designs.items()}
     studies = []
     for name, rows in summary.groupby("study", sort=False):
-        blocks = _study(name, rows, designs[name].get("confidence", 0.95))
-        studies.append({"name": name, "title": titles[name], "blocks": stored_blocks(blocks, figures)})
+        studies.append({"name": name, "title": titles[name], "blocks": stored_blocks(_study(name, rows), figures)})
     overview = stored_blocks([_overview(summary, titles)], figures)
     write_page("validation.html", path, "Simulation studies", seed, dict(designs), overview=overview, studies=studies)
 
@@ -40,8 +40,8 @@ def _overview(summary: pd.DataFrame, titles: Mapping[str, str]) -> Table:
     return Table("The studies, and their agreement with the papers.", header, rows)
 
 
-def _study(name: str, rows: pd.DataFrame, confidence: float) -> list[Block]:
-    blocks: list[Block] = [_plot(name, rows, confidence), _performance(rows)]
+def _study(name: str, rows: pd.DataFrame) -> list[Block]:
+    blocks: list[Block] = [_plot(name, rows), _performance(rows)]
     published = rows.filter(like="_published").notna().any(axis=1)
     return [*blocks, _comparison(rows[published])] if published.any() else blocks
 
@@ -96,7 +96,7 @@ def _beside(row: Mapping[Any, Any], measure: str) -> str:
     return " / ".join(pair) + ("" if np.isnan(z) else f" ({z:+z.1f}){'*' * bool(abs(z) > FAR)}")
 
 
-def _plot(name: str, rows: pd.DataFrame, confidence: float) -> Plot:
+def _plot(name: str, rows: pd.DataFrame) -> Plot:
     terms, methods = list(rows["term"].unique()), list(rows["method"].unique())
     measures = ["bias", "rmse", *(["coverage"] if rows["coverage"].notna().any() else [])]
     height = min(9, 1.1 + len(terms) * (0.12 + 0.1 * len(methods)))
@@ -114,7 +114,7 @@ def _plot(name: str, rows: pd.DataFrame, confidence: float) -> Plot:
             axes.plot(own[f"{measure}_published"], y, "x", color="black", markersize=4, markeredgewidth=0.7)
         for position in range(0, len(terms), 2):
             axes.axhspan(position - 0.5, position + 0.5, color="#f4f5f7", linewidth=0, zorder=0)
-        axes.axvline(confidence if measure == "coverage" else 0, color="#888888", linewidth=0.8, zorder=1)
+        axes.axvline(CONFIDENCE if measure == "coverage" else 0, color="#888888", linewidth=0.8, zorder=1)
         axes.set_xlabel(_NAMES[measure])
         axes.locator_params(axis="x", nbins=4)
     grid[0, 0].set_yticks(range(len(terms)), terms)

@@ -44,7 +44,6 @@ def simulate(study: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
     full, names = _draw(study, rng, study["n"]), list(limits.index)
     if study["cohort"] == "lifecodes":
         full["y"] = np.log(example_glm.draw_outcome(full, limits, rng))
-        # The full-data fit, too, sees the rarely detected metals only as indicators.
         keys: dict[str, Any] = {"outcome": "y", "exposures": names, "covariates": example_glm.COVARIATES}
         truth = pd.Series({metal: facts[1] for metal, facts in example_glm.METALS.items()})
         return Simulated(full, limits, truth, keys, "log")
@@ -88,6 +87,7 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
         table = fit(censored, measurements, ["two_stage_joint_km"], bootstrap["joint_km_share"], aft=_JOINT[method])
         tables.append(table.assign(method=method))
     if "full_data" in methods:
+        # The full-data fit, too, sees the rarely detected metals only as indicators.
         indicators = example_glm.INDICATORS if study["cohort"] == "lifecodes" else []
         known = [name for name in measurements if name not in indicators]
         specs = measurements | {name: {"scale": sample.scale} for name in known}

@@ -65,7 +65,7 @@ def performance(fits: pd.DataFrame) -> dict[str, tuple[float, float, int]]:
     bias = _mean(error)
     return {
         "bias": bias,
-        "empirical_se": _root_mean((error - bias[0]) ** 2 * len(error) / max(len(error) - 1, 1))
+        "empirical_se": _root_mean((error - bias[0]) ** 2 * len(error) / (len(error) - 1))
         if len(error) > 1
         else (np.nan, np.nan, len(error)),
         "mean_se": _mean(fits["std_error"].dropna().to_numpy()),
@@ -103,8 +103,8 @@ def _difference(measure: str, ours: float, error: float, count: int, figure: str
 
 
 def _published(name: str, study: Study) -> dict[tuple[str, str], dict[str, str]]:
-    file = FOLDER / f"{study.design['model']}_published.csv"
-    if not study.as_packaged or not file.exists():
+    if not study.as_packaged:
         return {}
+    file = FOLDER / f"{study.design['model']}_published.csv"
     rows = pd.read_csv(file, dtype=str, keep_default_na=False).to_dict("records")
     return {(row["method"], row["term"]): row for row in rows if row["study"] == name}

@@ -12,7 +12,7 @@ from lodlib.paths import ROOT
 FOLDER = ROOT / "config" / "validation"
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]  # what a model's `run_sample` gives for each term
 # Keys that set how much is computed. Changing any other makes a design that no paper reports.
-_EFFORT = {"title", "samples", "methods", "bootstrap", "replicates"}
+_EFFORT = {"title", "samples", "methods", "bootstrap"}
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Study:
 
 def packaged_studies() -> dict[str, Settings]:
     files = (FOLDER / f"{model}.yaml" for model in MODELS)
-    return {name: keys for file in files if file.exists() for name, keys in read_config(file).items()}
+    return {name: keys for file in files for name, keys in read_config(file).items()}
 
 
 def chosen_studies(validation: Settings) -> dict[str, Study]:
