@@ -1,7 +1,7 @@
 """Numbers and names as the report prints them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 DASH = "–"
 _METHODS = {
@@ -91,6 +91,12 @@ def exact_percent(share: float) -> str:
 
 def method_label(method: str) -> str:
     return _METHODS.get(method, method)
+
+
+def reference_note(levels: Mapping[str, str]) -> str:
+    """A sentence that names each factor's reference level, or nothing if there is no factor."""
+    named = "; ".join(f"{level} for {factor}" for factor, level in levels.items())
+    return f"Reference levels: {named}." if named else ""
 
 
 def sentence_list(items: Iterable[object]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from lodlib.analyses.result import Result
 from lodlib.report import glm_diagnostics, glm_figures, glm_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Plot, Section, Table
-from lodlib.report.formatting import DASH, exact_percent, method_label, number, p_value, percent
+from lodlib.report.formatting import DASH, exact_percent, method_label, number, p_value, percent, reference_note
 from lodlib.report.glm_view import View
 
 _HANDLING = {
@@ -118,9 +118,8 @@ def _covariates(view: View) -> Block:
     ]
     if len(lines) == 1 and view.ratio:
         return Paragraph("The model has no covariates.")
-    references = "; ".join(f"{level} for {factor}" for factor, level in view.result.details["reference_levels"].items())
-    note = f"Reference levels: {references}. " if references else ""
-    note += "Standard errors are on the log scale." if view.ratio else ""
+    note = reference_note(view.result.details["reference_levels"])
+    note += " Standard errors are on the log scale." if view.ratio else ""
     header = ["Term", view.column_title, "Standard error", "p"]
     caption = f"The other terms of the model, per unit or against the reference level. Method: {method_label(method)}."
-    return Table(caption, header, lines[view.ratio :], note=note)
+    return Table(caption, header, lines[view.ratio :], note=note.strip())

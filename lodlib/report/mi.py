@@ -8,7 +8,16 @@ import pandas as pd
 from lodlib.analyses.result import Result
 from lodlib.report import mi_figures, mi_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Section, Table
-from lodlib.report.formatting import DASH, exact_percent, interval, method_label, number, p_value, percent
+from lodlib.report.formatting import (
+    DASH,
+    exact_percent,
+    interval,
+    method_label,
+    number,
+    p_value,
+    percent,
+    reference_note,
+)
 
 MOST_IN_DETAIL = 24  # biomarkers in the plots and the comparison of methods
 MOST_IN_HEADLINE = 30  # contrasts
@@ -169,6 +178,5 @@ def _covariate_table(result: Result, analysis: dict[str, Any], names: list[str])
         for start, row in zip(_without_repeats(labels), rows.itertuples(), strict=True)
     ]
     caption = f"The other coefficients, on the modelling scale. Method: {method_label(method)}."
-    return Table(
-        caption, ["Biomarker", "Term", f"Coefficient ({exact_percent(analysis['confidence'])} CI)", "p"], lines, (0, 1)
-    )
+    header = ["Biomarker", "Term", f"Coefficient ({exact_percent(analysis['confidence'])} CI)", "p"]
+    return Table(caption, header, lines, (0, 1), reference_note(result.details["reference_levels"]))

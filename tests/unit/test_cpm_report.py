@@ -4,22 +4,17 @@ import pandas as pd
 import pytest
 
 from lodlib import fit_cpm
-from lodlib.analyses.result import read_summary, write_result
-from lodlib.config import complete
 from lodlib.report.blocks import Plot, Table
-from lodlib.report.cpm import section
 from lodlib.report.cpm_figures import percentile_name
 from lodlib.simulation.example_cpm import simulate
 
 
 @pytest.fixture
-def blocks(tmp_path):
+def blocks(report_section):
     def make(rows=None, spec=None, **keys):
         keys = {"outcome": "viral_load", **keys}
         result = fit_cpm(simulate(patients=150) if rows is None else rows, {"viral_load": spec or {}}, **keys)
-        paths = {name: tmp_path / name for name in ("summary", "estimates_parquet")}
-        write_result(result, paths, bulky=["transformation"])
-        made = section(read_summary(paths["summary"]), complete({"model": "cpm", **keys}, "cpm"))
+        made = report_section(result, "cpm", keys, bulky=["transformation"])
         every = [*made.headline, *made.body]
         tables = {block.caption: block for block in every if isinstance(block, Table)}
         return tables, {block.name: block.figure for block in every if isinstance(block, Plot)}

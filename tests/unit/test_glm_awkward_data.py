@@ -7,9 +7,7 @@ import statsmodels.api as sm
 
 import lodlib
 from lodlib.analyses.glm.prepared import Prepared, prepare
-from lodlib.analyses.result import read_summary, write_result
 from lodlib.config import complete
-from lodlib.report.glm import section
 
 KEYS = {"outcome": "y", "exposures": ["a", "b"], "covariates": ["age"], "bootstrap": {"replicates": 0}}
 COUNTS = {"family": "poisson", "methods": ["two_stage_copula"]}
@@ -33,14 +31,8 @@ def warned(result, text):
 
 
 @pytest.fixture
-def methods_text(tmp_path):
-    def make(data, **keys):
-        paths = {name: tmp_path / name for name in ("summary", "estimates_parquet")}
-        write_result(fit(data, **keys), paths)
-        analysis = complete({"model": "glm", **KEYS, **keys}, "glm")
-        return " ".join(section(read_summary(paths["summary"]), analysis).methods)
-
-    return make
+def methods_text(report_section):
+    return lambda data, **keys: " ".join(report_section(fit(data, **keys), "glm", KEYS | keys).methods)
 
 
 @pytest.mark.parametrize("effect", [0, 0.25])
@@ -116,3 +108,9 @@ def test_a_bootstrap_that_gives_no_standard_errors_says_so():
     result = fit(cohort()[0], bootstrap={"replicates": 2, "size": 10}, covariates=["age", "I(age**2)", "I(age**3)"])
     assert result.estimates.query("method == 'two_stage_marginal'")["std_error"].isna().all()
     assert warned(result, "Too few are left to give standard errors")
+
+
+def test_the_report_names_reference_levels(report_section):
+    data, keys = cohort()[0].assign(site=list("BA") * 200), {"covariates": ["site"], "methods": ["complete_case"]}
+    body = report_section(fit(data, **keys), "glm", KEYS | keys).body
+    assert "Reference levels: A for site." in [getattr(block, "note", "") for block in body]

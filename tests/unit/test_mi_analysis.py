@@ -216,3 +216,11 @@ def test_the_reference_may_be_a_number_or_text(arms, reference, terms):
 def test_faulty_input_is_refused(keys, message):
     with pytest.raises(lodlib.InputError, match=message):
         fit(trial(), **keys)
+
+
+def test_the_report_names_the_covariates_reference_levels(report_section):
+    frame = trial().assign(site=list("BCA") * 30, batch=[1, 2] * 45)
+    keys = {"outcome": "a", "treatment": "arm", "covariates": ["site", "C(batch, reference=2)"], "methods": ["tobit"]}
+    covariates = report_section(fit(frame, **keys), "mi", keys).body[-1]
+    assert [row[1] for row in covariates.rows] == ["site[T.B]", "site[T.C]", "C(batch, reference=2)[T.1]"]
+    assert covariates.note == "Reference levels: A for site; 2 for C(batch, reference=2)."

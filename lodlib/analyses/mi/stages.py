@@ -100,6 +100,7 @@ def analyse(sample: Sample, analysis: dict[str, Any], seed: int) -> Result:
         "arms": trial.arms,
         "subjects": None if trial.subject is None else int(trial.subject.max()) + 1,
         "interactions": trial.interactions,
+        "reference_levels": trial.reference_levels,
         "imputer": imputer,
         "biomarkers": biomarkers,
     }

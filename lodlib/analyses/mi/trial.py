@@ -26,6 +26,7 @@ class Trial:
     contrasts: list[int]  # the columns of x for arms[1:]
     subject: np.ndarray | None  # codes from 0; None when no subject has two rows
     interactions: list[str]  # terms that let the treatment's effect vary
+    reference_levels: dict[str, str]  # of the covariates, by factor
     warnings: list[str]
 
 
@@ -70,7 +71,8 @@ def lay_out(sample: Sample, analysis: dict[str, Any]) -> Trial:
         if subject.max() + 1 == len(subject):
             subject = None
             warnings.append(f"No {analysis['subject']} has two rows, so the models have no random intercept.")
-    return Trial(design.matrix, design.names, arms, arm, contrasts, subject, interactions, warnings)
+    references = {factor: level for factor, level in design.reference_levels.items() if factor != treatment}
+    return Trial(design.matrix, design.names, arms, arm, contrasts, subject, interactions, references, warnings)
 
 
 def _arms(sample: Sample, treatment: str, reference: object) -> list[str]:
