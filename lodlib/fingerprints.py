@@ -8,14 +8,16 @@ from pathlib import Path
 from lodlib.paths import PACKAGE
 
 HASHED_BYTES = 50_000_000
+# Source that any step may run. The first holds the version, which the report prints.
+_COMMON = ("__init__.py", "config.py", "errors.py", "step.py", "storage.py", "reading/measurement.py")
 _COMPRESSED = (".parquet", ".pq", ".xlsx", ".ods", ".zsav", ".gz", ".zip")
 
 
 @cache
 def code(*parts: str) -> str:
-    """A hash of these files and folders of the library. As a rule's param, it reruns the rule with them."""
+    """A hash of these files and folders of the library, and of the common ones. As a param, it reruns a rule."""
     digest = hashlib.sha256()
-    for part in parts:
+    for part in (*_COMMON, *parts):
         path = PACKAGE / part
         files = sorted(f for f in path.rglob("*") if f.suffix in (".py", ".html", ".css"))
         for file in files if path.is_dir() else [path]:

@@ -122,15 +122,27 @@ def test_corrected_data_are_noticed_even_with_an_old_date(copy):
     assert {("prepare", "cadmium"), ("prepare", "my metals")} < planned(copy)
 
 
-def test_changed_library_code_redoes_what_depends_on_it(copy, tmp_path):
+def planned_after_changing(source, copy, tmp_path):
     library = tmp_path / "library"
     shutil.copytree(ROOT / "lodlib", library / "lodlib", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("Snakefile", "workflow", "scripts", "config"):
         (library / name).symlink_to(ROOT / name)
-    with (library / "lodlib" / "analyses" / "cpm" / "stages.py").open("a") as file:
+    with (library / "lodlib" / source).open("a") as file:
         file.write("# changed\n")
-    redone = planned(copy, env={**os.environ, "PYTHONPATH": str(library)})
+    return planned(copy, env={**os.environ, "PYTHONPATH": str(library)})
+
+
+def test_changed_library_code_redoes_what_depends_on_it(copy, tmp_path):
+    redone = planned_after_changing("analyses/cpm/stages.py", copy, tmp_path)
     assert redone == {(rule, "cadmium") for rule in ("prepare", "cpm_fit", "report_section")}
+
+
+@pytest.mark.parametrize(
+    ("source", "rule"),
+    [("estimators/jit.py", "glm_first_stage"), ("estimators/glm.py", "prepare"), ("config.py", "prepare")],
+)
+def test_shared_library_code_is_tracked_too(copy, tmp_path, source, rule):
+    assert (rule, "my metals") in planned_after_changing(source, copy, tmp_path)
 
 
 def test_truncated_shard_is_named_last_on_the_terminal(copy):

@@ -91,6 +91,8 @@ def minutes(factor):
 
 # Keys that only the steps after `prepare` use.
 LATER_KEYS = {"title", "bootstrap", "confidence", "imputations", "tail", "link", "adjust"}
+# What a glm analysis's `prepare` runs to check its outcome.
+GLM_CHECKS = ("estimators/glm.py", "estimators/newton.py", "estimators/two_stage/methods.py")
 
 
 def prepare_params(wildcards):
@@ -100,7 +102,7 @@ def prepare_params(wildcards):
         "measurements": measurements_of(analysis, CONFIG),
         # Snakemake goes by dates, and would miss a corrected file that carries an old one.
         "data": [data_fingerprint(path) for path in FILES[wildcards.analysis]],
-        "code": code("reading", "design", "storage.py", f"analyses/{analysis['model']}"),
+        "code": code("reading", "design", f"analyses/{analysis['model']}", *GLM_CHECKS * (analysis["model"] == "glm")),
     }
 
 
@@ -129,11 +131,14 @@ def shards_of(study):
     return [f"results/validation/shards/{study}/{k + 1}_of_{count}.parquet" for k in range(count)]
 
 
+STUDY_SOURCE = ("reading", "design", "estimators", "analyses/result.py", "api.py", "simulation")
+
+
 def study_params(wildcards):
     design = studies()[wildcards.study].design
     return {
         "design": {key: design[key] for key in sorted(design)} | {"title": wildcards.study},
-        "code": code("reading", "design", "estimators", f"analyses/{design['model']}", "simulation"),
+        "code": code(*STUDY_SOURCE, f"analyses/{design['model']}"),
     }
 
 

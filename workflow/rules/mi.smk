@@ -23,6 +23,6 @@ rule mi_fit:
     params:
         analysis=settings(),
         seed=SEED,
-        code=code("design", "estimators", "reading/measurement.py", "analyses/result.py", "analyses/mi"),
+        code=code("design", "estimators", "analyses/result.py", "analyses/mi"),
     script:
         "../../scripts/mi_fit.py"

@@ -16,7 +16,7 @@ rule report_section:
         runtime=minutes(0),
     params:
         analysis=settings(),
-        code=code("report"),
+        code=code("report", "analyses/result.py"),
     script:
         "../../scripts/report_section.py"
 
