@@ -97,12 +97,13 @@ GLM_CHECKS = ("estimators/glm.py", "estimators/newton.py", "estimators/two_stage
 
 def prepare_params(wildcards):
     analysis = ANALYSES[wildcards.analysis]
+    checks = GLM_CHECKS if analysis["model"] == "glm" else ()
     return {
         "analysis": settings(*analysis.keys() - LATER_KEYS)(wildcards),
         "measurements": measurements_of(analysis, CONFIG),
         # Snakemake goes by dates, and would miss a corrected file that carries an old one.
         "data": [data_fingerprint(path) for path in FILES[wildcards.analysis]],
-        "code": code("reading", "design", f"analyses/{analysis['model']}", *GLM_CHECKS * (analysis["model"] == "glm")),
+        "code": code("reading", "design", f"analyses/{analysis['model']}", *checks),
     }
 
 

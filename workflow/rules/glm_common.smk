@@ -1,7 +1,9 @@
 from lodlib.analyses.glm.methods import replicates_needed
 from lodlib.estimators.two_stage.methods import JOINT_KM
 
-GLM_CODE = code("estimators/two_stage", "estimators/glm.py", "estimators/jit.py", "estimators/newton.py", "analyses/glm")
+GLM_CODE = code(
+    "estimators/two_stage", "estimators/glm.py", "estimators/jit.py", "estimators/newton.py", "analyses/glm"
+)
 
 
 def joint_km_file(wildcards):
