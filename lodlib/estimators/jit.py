@@ -1,6 +1,7 @@
 """Compile numba kernels once per installation, also when it is read-only and many jobs start together.
 
 numba's cache misses a change to a kernel in another file, so kernels call only kernels of their own file.
+There is no fastmath: with it, a freshly compiled kernel and its cached copy round differently.
 """
 
 import getpass
@@ -15,16 +16,13 @@ from typing import Any
 import numba
 from filelock import FileLock
 
-# Reordering sums lets loops be vectorised. Infinities and NaN keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz"}
-
 
 def kernel(function: Callable[..., Any]) -> Any:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder())
     try:
-        compiled: Any = numba.njit(function, cache=True, nogil=True, fastmath=_REORDER, error_model="numpy")
+        compiled: Any = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     finally:
         config.CACHE_DIR = users_folder
     if hasattr(compiled, "compile"):  # absent under NUMBA_DISABLE_JIT

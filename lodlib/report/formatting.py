@@ -8,6 +8,7 @@ _METHODS = {
     "two_stage_copula": "Two-stage, copula",
     "two_stage_marginal": "Two-stage, marginal",
     "two_stage_joint_km": "Two-stage, joint Kaplan-Meier",
+    "two_stage_joint_km_ls": "Two-stage, joint Kaplan-Meier, least squares",
     "complete_case": "Complete cases",
     "substitute_lod": "Substitute LOD",
     "substitute_lod_sqrt2": "Substitute LOD/√2",

@@ -215,7 +215,12 @@ def _densities(
 
 @kernel
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(left)):
-        total += left[k] * right[k]
-    return total
+    a = b = c = d = 0.0  # four sums, which the processor can add at once
+    for k in range(len(left) // 4):
+        a += left[4 * k] * right[4 * k]
+        b += left[4 * k + 1] * right[4 * k + 1]
+        c += left[4 * k + 2] * right[4 * k + 2]
+        d += left[4 * k + 3] * right[4 * k + 3]
+    for k in range(len(left) // 4 * 4, len(left)):
+        a += left[k] * right[k]
+    return (a + b) + (c + d)
