@@ -66,7 +66,7 @@ ten_exposures: &ten
   correlation: [0.25, 0.5, 0.75]
   censored: 0.2
   methods: [full_data, two_stage_copula]
-  bootstrap: {share: 1}
+  bootstrap: {share: 0.6}
 
 # In our copy of the paper the slopes of z4 to z10 are not legible. Each is taken to be 0.25 or 0.5, whichever
 # reproduces the published bias of substitute_lod; so that row is no test, and the other methods' rows are.
@@ -92,7 +92,7 @@ chen_table3:
     - substitute_lod
     - substitute_lod_sqrt2
     - substitute_lod_half
-  bootstrap: {size: 100, share: 0.35}
+  bootstrap: {size: 100, share: 0.33}
 
 chen_binary:
   title: "A binary outcome, on the exposures of table 1"

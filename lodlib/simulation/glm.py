@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,7 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from lodlib import InputError, NotEstimableError, fit_glm
+from lodlib.analyses.glm.prepared import Prepared
+from lodlib.analyses.glm.stages import estimates_only, prepare
+from lodlib.config import complete
+from lodlib.errors import InputError, NotEstimableError
 from lodlib.simulation import example_glm
 from lodlib.simulation.studies import NUMBERS
 
@@ -66,34 +70,30 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
     sample, methods, bootstrap = simulate(study, rng), study["methods"], study["bootstrap"]
     seed, chance = int(rng.integers(2**32)), rng.random()
     censored, measurements = sample.censored(), sample.measurements()
+    analysis = complete({"model": "glm", **sample.keys}, "glm")
 
-    def fit(data: pd.DataFrame, specs: Any, chosen: list[str], share: float, **keys: Any) -> pd.DataFrame:
-        resampling = {key: bootstrap[key] for key in ("replicates", "size") if key in bootstrap}
-        resampling["replicates"] *= chance < share
-        # A headline that always has an estimate lets each of the others fail alone.
-        listed = list(dict.fromkeys(["substitute_lod", *chosen]))
-        try:
-            result = fit_glm(
-                data, specs, seed=seed, methods=listed, bootstrap=resampling, progress=False, **sample.keys, **keys
-            )
-        except NotEstimableError:
-            return pd.DataFrame(columns=["method", "term"])
-        return result.estimates[result.estimates["method"].isin(chosen)]
+    def fit(prepared: Prepared, chosen: list[str], share: float = 0, aft: str = "rank") -> pd.DataFrame:
+        resampling = {**bootstrap, "replicates": bootstrap["replicates"] * (chance < share)}
+        return estimates_only(prepared, analysis | {"methods": chosen, "bootstrap": resampling, "aft": aft}, seed)
 
-    tables = []
-    if together := [method for method in methods if method != "full_data" and method not in _JOINT]:
-        tables.append(fit(censored, measurements, together, bootstrap["share"]))
-    for method in (method for method in methods if method in _JOINT):
-        table = fit(censored, measurements, ["two_stage_joint_km"], bootstrap["joint_km_share"], aft=_JOINT[method])
-        tables.append(table.assign(method=method))
+    tables = [pd.DataFrame(columns=["method", "term"])]
+    with suppress(NotEstimableError):
+        prepared = prepare(censored, complete(measurements, "measurements"), analysis)
+        # A headline that fails only where all do lets each of the others fail alone.
+        together = dict.fromkeys(["substitute_lod", *(m for m in methods if m != "full_data" and m not in _JOINT)])
+        tables = [fit(prepared, list(together), bootstrap["share"])]
+        for method in (method for method in methods if method in _JOINT):
+            with suppress(NotEstimableError):
+                table = fit(prepared, ["two_stage_joint_km"], bootstrap["joint_km_share"], _JOINT[method])
+                tables.append(table.assign(method=method))
     if "full_data" in methods:
         # The full-data fit, too, sees the rarely detected metals only as indicators.
         indicators = example_glm.INDICATORS if study["cohort"] == "lifecodes" else []
         known = [name for name in measurements if name not in indicators]
-        specs = measurements | {name: {"scale": sample.scale} for name in known}
-        tables.append(
-            fit(censored.assign(**sample.full[known]), specs, ["substitute_lod"], 0).assign(method="full_data")
-        )
+        specs = complete(measurements | {name: {"scale": sample.scale} for name in known}, "measurements")
+        with suppress(NotEstimableError):
+            prepared = prepare(censored.assign(**sample.full[known]), specs, analysis)
+            tables.append(fit(prepared, ["substitute_lod"]).assign(method="full_data"))
     every = pd.MultiIndex.from_product([methods, sample.truth.index], names=["method", "term"])
     found = pd.concat(tables).set_index(["method", "term"])
     found = found.reindex(index=every, columns=NUMBERS).reset_index()

@@ -412,7 +412,7 @@ $defs:
             type: number
             minimum: 0
             maximum: 1
-            default: 0.35
+            default: 0.33
           joint_km_share:
             description: The same for the joint Kaplan-Meier methods, which are slower.
             type: number

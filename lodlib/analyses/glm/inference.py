@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.glm.comparators import OPEN_TERM
 from lodlib.analyses.result import wald_table
 
 
@@ -20,9 +21,9 @@ class Inference:
     df: float = np.inf
     draws: np.ndarray | None = None  # (replicates, terms), with the spread of a full-size bootstrap
     failures: Mapping[str, int] = field(default_factory=dict)
+    reason: str = OPEN_TERM  # why an estimate is absent
 
-    def table(self, terms: Sequence[str], confidence: float, reason: str) -> pd.DataFrame:
-        """`reason` says why an estimate is absent."""
+    def table(self, terms: Sequence[str], confidence: float) -> pd.DataFrame:
         error = np.sqrt(self.covariance.diagonal())
         limits, counts = np.full((2, len(terms)), np.nan), np.zeros(len(terms), int)
         if self.draws is not None:
@@ -31,7 +32,7 @@ class Inference:
             if known.any():
                 limits[:, known] = np.nanquantile(self.draws[:, known], levels, axis=0)
         no_error = "" if self.draws is None else "no standard error: too few bootstrap replicates succeeded"
-        note = np.select([np.isnan(self.estimate), np.isnan(error)], [f"not estimable: {reason}", no_error], "")
+        note = np.select([np.isnan(self.estimate), np.isnan(error)], [f"not estimable: {self.reason}", no_error], "")
         more = {"note": note, "percentile_low": limits[0], "percentile_high": limits[1], "replicates": counts}
         return wald_table(self.method, terms, self.estimate, error, self.n, confidence, self.df, **more)
 
@@ -40,7 +41,7 @@ class Inference:
         estimate = self.estimate[positions].sum(keepdims=True)
         if self.draws is None:
             variance = self.covariance[np.ix_(positions, positions)].sum(keepdims=True)
-            return Inference(self.method, self.n, estimate, variance, self.df)
+            return Inference(self.method, self.n, estimate, variance, self.df, reason=self.reason)
         draws = self.draws[:, positions].sum(axis=1, keepdims=True)
         return Inference(self.method, self.n, estimate, _covariance(draws), draws=draws)
 

@@ -23,9 +23,18 @@ from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM, TAILS
 
 
 def fit_methods(
-    prepared: Prepared, slopes: Stored, curves: Stored, joint: Stored | None, analysis: Mapping[str, Any], seed: int
+    prepared: Prepared,
+    slopes: Stored,
+    curves: Stored,
+    joint: Stored | None,
+    analysis: Mapping[str, Any],
+    seed: int,
+    diagnose: bool = True,
 ) -> tuple[Stored, pd.DataFrame]:
-    """The point estimates with their facts, and the expected values of the non-detects."""
+    """The point estimates with their facts, and the expected values of the non-detects.
+
+    Without `diagnose`, what only the report needs is left out.
+    """
     cohort, order = prepared.cohort(), prepared.term_order
     methods = two_stage_methods(analysis)
     facts: dict[str, Any] = {"methods": {}}
@@ -36,14 +45,14 @@ def fit_methods(
             first_stage = stage_one.first_stage_from(slopes, curves, cohort)
             copula = fit_copula(cohort, first_stage, analysis["tail"])
             facts["correlation"] = copula.correlation
-            facts["residuals"] = describe_residuals(prepared, cohort, first_stage, copula)
+            facts["residuals"] = describe_residuals(prepared, cohort, first_stage, copula) if diagnose else {}
         except NotEstimableError as error:
             failure = error
             if first_stage is not None:
                 coarsest = prepared.modelled[np.argmin([len(curve.atoms) for curve in first_stage.curves])]
                 failure = NotEstimableError(f"{error} ({coarsest}); lower triage.dichotomize_above or remove it")
 
-    rows = []
+    rows, other_tails = [], [tail for tail in TAILS if diagnose and tail != analysis["tail"]]
     for method in methods:
         try:
             if not prepared.modelled:
@@ -51,7 +60,7 @@ def fit_methods(
             elif first_stage is None or (method == COPULA and copula is None):
                 raise failure
             else:
-                fit = _two_stage(method, cohort, first_stage, copula, joint, analysis["tail"], seed)
+                fit = _two_stage(method, cohort, first_stage, copula, joint, other_tails, seed)
             estimates = fit.pop("coefficients")[order]
             if np.isnan(estimates).any():
                 terms = np.array(prepared.terms)[np.isnan(estimates)]
@@ -65,7 +74,8 @@ def fit_methods(
         facts["methods"][method] = fit
         rows += [(method, term, estimate) for term, estimate in zip(prepared.terms, estimates, strict=True)]
     table = pd.DataFrame(rows, columns=["method", "term", "estimate"])
-    return Stored(table, facts), expected_values(prepared, cohort, first_stage, copula, seed)
+    expected = expected_values(prepared, cohort, first_stage, copula, seed) if diagnose else pd.DataFrame()
+    return Stored(table, facts), expected
 
 
 def _plain(cohort: Cohort) -> dict[str, Any]:
@@ -82,7 +92,7 @@ def _two_stage(
     first_stage: FirstStage,
     copula: Copula | None,
     joint: Stored | None,
-    tail: str,
+    other_tails: list[str],
     seed: int,
 ) -> dict[str, Any]:
     masses = stage_one.joint_masses_from(joint) if method == JOINT_KM and joint is not None else None
@@ -100,9 +110,8 @@ def _two_stage(
     if masses is not None:
         facts["negative_mass"] = float(masses[masses < 0].sum())
     if method == COPULA and copula is not None and not np.isnan(fit.outcome.coefficients).any():
-        for other in TAILS:
-            if other != tail:
-                with suppress(NotEstimableError):  # the report then shows that tail without numbers
-                    changed = fit_copula(cohort, first_stage, other, copula.correlation)
-                    facts["tails"][other] = refit(integrand(method, cohort, first_stage, changed), fit, seed)
+        for tail in other_tails:
+            with suppress(NotEstimableError):  # the report then shows that tail without numbers
+                changed = fit_copula(cohort, first_stage, tail, copula.correlation)
+                facts["tails"][tail] = refit(integrand(method, cohort, first_stage, changed), fit, seed)
     return facts

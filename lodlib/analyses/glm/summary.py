@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.glm.cautions import cautions
-from lodlib.analyses.glm.comparators import OPEN_TERM
 from lodlib.analyses.glm.inference import Inference, bootstrapped
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
@@ -23,15 +22,10 @@ def summarise(
 ) -> Result:
     terms, confidence, exposures = prepared.terms, analysis["confidence"], prepared.exposures
     facts = {**second_stage.facts["methods"], **comparators.facts["methods"]}
-    fits = [
-        _inference(method, prepared, second_stage if method in TWO_STAGE else comparators, shards)
-        for method in analysis["methods"]
-    ]
-    reasons = {method: about.get("failure", OPEN_TERM) for method, about in facts.items()}
-    estimates = pd.concat([fit.table(terms, confidence, reasons[fit.method]) for fit in fits], ignore_index=True)
+    fits, estimates = infer(prepared, second_stage, comparators, shards, analysis)
 
     continuous = [terms.index(name) for name, kind in prepared.handling.items() if kind != "dichotomized"]
-    joint = [fit.summed(continuous).table([JOINT_TERM], confidence, reasons[fit.method]) for fit in fits if continuous]
+    joint = [fit.summed(continuous).table([JOINT_TERM], confidence) for fit in fits if continuous]
     labels = estimates[["method", "term"]]
     headings = [f"`{term}`" if term in labels else term for term in terms]
     covariance = labels.join(pd.DataFrame(np.vstack([fit.covariance for fit in fits]), columns=headings))
@@ -59,11 +53,22 @@ def summarise(
     return Result(estimates, tables, warnings, details)
 
 
+def infer(
+    prepared: Prepared, second_stage: Stored, comparators: Stored, shards: Sequence[Stored], analysis: Mapping[str, Any]
+) -> tuple[list[Inference], pd.DataFrame]:
+    """Each method's inference, and the estimates table."""
+    fits = [
+        _inference(method, prepared, second_stage if method in TWO_STAGE else comparators, shards)
+        for method in analysis["methods"]
+    ]
+    return fits, pd.concat([fit.table(prepared.terms, analysis["confidence"]) for fit in fits], ignore_index=True)
+
+
 def _inference(method: str, prepared: Prepared, stage: Stored, shards: Sequence[Stored]) -> Inference:
     facts, k, rows = stage.facts["methods"][method], len(prepared.terms), len(prepared.outcome)
     n = rows - facts.get("left_out", 0)
     if "failure" in facts:
-        return Inference(method, n, np.full(k, np.nan), np.full((k, k), np.nan))
+        return Inference(method, n, np.full(k, np.nan), np.full((k, k), np.nan), reason=facts["failure"])
     estimate = stage.table.loc[stage.table["method"] == method, "estimate"].to_numpy(float)
     if method not in TWO_STAGE:
         return Inference(method, n, estimate, np.array(facts["covariance"]), facts["df"])

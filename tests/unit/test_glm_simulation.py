@@ -1,0 +1,35 @@
+"""The glm studies draw the stated designs, and analyse them as a user's call would."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lodlib
+from lodlib.config import complete
+from lodlib.simulation.glm import run_sample, simulate
+
+
+def study(**keys):
+    return complete({"model": "glm", **keys}, "glm_study")
+
+
+def test_a_sample_gives_the_numbers_of_fit_glm():
+    methods = ["two_stage_copula", "two_stage_marginal", "two_stage_joint_km", "complete_case"]
+    design = study(n=100, methods=methods, bootstrap={"replicates": 5, "share": 1, "joint_km_share": 1})
+    rng = np.random.default_rng(3)
+    sample = simulate(design, rng)
+    keys = {"seed": int(rng.integers(2**32)), "methods": methods, "bootstrap": {"replicates": 5}, **sample.keys}
+    direct = lodlib.fit_glm(sample.censored(), sample.measurements(), **keys).estimates
+    columns = ["estimate", "std_error", "conf_low", "conf_high"]
+    np.testing.assert_allclose(run_sample(design, np.random.default_rng(3))[columns], direct[columns], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("errors", "sd", "skewness"), [("normal", 1, 0), ("skewed", 1, 0.707), ("mixture", 0.791, 0)])
+def test_errors_and_censoring_follow_the_design(errors, sd, skewness):
+    keys = {"exposures": [[0, 0, 0]] * 3, "blocks": [2, 1], "correlation": [0.6, 0], "censored": [0.1, 0.3, 0.5]}
+    sample = simulate(study(n=100_000, sd=1, errors=errors, **keys), np.random.default_rng(0))
+    logs = np.log(sample.full[["z1", "z2", "z3"]])
+    np.testing.assert_allclose(logs.std(), sd, atol=0.01)
+    np.testing.assert_allclose(stats.skew(logs), skewness, atol=0.05)
+    np.testing.assert_allclose(logs.corr()["z1"], [1, 0.6, 0], atol=0.015)
+    np.testing.assert_allclose(sample.censored().filter(like="_below").mean(), keys["censored"], atol=0.007)
