@@ -13,6 +13,7 @@ from lodlib.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow.parquet as pq
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
@@ -42,20 +43,31 @@ def write_parquet(path: PathLike, kind: str, frame: "pd.DataFrame", facts: Any =
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    table = pa.Table.from_pandas(frame, preserve_index=False)
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     metadata = {"lodlib_format_version": str(FORMAT_VERSION), "lodlib_kind": kind, "lodlib": _dumps(facts)}
     table = table.replace_schema_metadata({**table.schema.metadata, **metadata})
     with atomic(path) as scratch, scratch.open("wb") as file:
         pq.write_table(table, file, write_page_checksum=True)
 
 
-def read_parquet(path: PathLike, kind: str) -> tuple["pd.DataFrame", Any]:
-    import pyarrow as pa
+@contextmanager
+def open_parquet(path: PathLike) -> Iterator["pq.ParquetFile"]:
+    """Open a local file, to be read with `use_threads=False`.
+
+    Reading ahead is off: Arrow does it on a thread of its own, which aborts a process that exits soon after.
+    """
     import pyarrow.parquet as pq
 
+    with Path(path).open("rb") as file:
+        yield pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+
+
+def read_parquet(path: PathLike, kind: str) -> tuple["pd.DataFrame", Any]:
+    import pyarrow as pa
+
     try:
-        with Path(path).open("rb") as file:
-            table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+        with open_parquet(path) as file:
+            table = file.read(use_threads=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is truncated or damaged. {_REMAKE}") from error
     metadata = {key.decode(): value.decode() for key, value in (table.schema.metadata or {}).items()}

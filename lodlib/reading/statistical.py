@@ -13,6 +13,7 @@ from lodlib.reading.columns import as_written
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import shown
 from lodlib.reading.table import counted, fold
+from lodlib.storage import open_parquet
 
 FORMATS = {
     "parquet": "parquet",
@@ -46,10 +47,7 @@ def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> tu
 
 
 def _parquet(path: str) -> pd.DataFrame:
-    import pyarrow.parquet as pq
-
-    with Path(path).open("rb") as stream:
-        file = pq.ParquetFile(stream)
+    with open_parquet(path) as file:
         require_size(path, file.metadata.num_rows, file.metadata.num_columns)
         return file.read(use_threads=False).to_pandas(ignore_metadata=True, use_threads=False)
 

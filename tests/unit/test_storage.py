@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,3 +70,18 @@ def test_csv_holds_no_formula_and_numbers_stay_numbers(tmp_path):
     read = pd.read_csv(tmp_path / "a")
     assert read["'=h"].tolist() == read["level"].tolist() == ["'=1+1", "'@x", "'+a", "'-a", "-1.5", "a=b"]
     assert (read["x"] == -0.1).all()
+
+
+def test_reading_parquet_leaves_no_thread_that_could_abort_the_exit(tmp_path):
+    storage.write_parquet(tmp_path / "a.parquet", "fit", FRAME)
+    program = """
+import psutil, pyarrow.parquet
+from lodlib import storage
+from lodlib.reading.statistical import read_typed
+before = psutil.Process().num_threads()
+storage.read_parquet("a.parquet", "fit")
+read_typed({"file": "a.parquet"}, "parquet", {})
+print(psutil.Process().num_threads() - before)
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "0"
