@@ -84,8 +84,10 @@ def test_binary_outcomes_without_their_family_or_with_few_events():
 
 def test_a_coarse_exposure_is_named():
     data, x, _ = cohort()
-    data["b"] = np.select([x[:, 3] < 0, x[:, 3] < 0.7], ["<1", "1"], "2")
-    assert warned(fit(data), "b has too few different detected values (2)")
+    data["b"] = np.select([x[:, 3] < 0, x[:, 3] < 0.7, x[:, 3] < 1.2], ["<1", "1", "2"], "3")
+    assert warned(fit(data), "b has too few different detected values (3)")
+    with pytest.raises(lodlib.NotEstimableError, match=r"fewer than 3 distinct detected values \(b\)"):
+        fit(data.replace({"b": {"3": "2"}}), aft_covariates=[])
     with pytest.raises(lodlib.NotEstimableError, match=r"distinct detected values \(b\)"):
         fit(data, covariates=[])
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.copula import Copula, copula_nodes
+from lodlib.estimators.two_stage.copula import Copula, copula_nodes, unrounded
 from lodlib.estimators.two_stage.margins import SCORES
 from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
@@ -24,6 +24,7 @@ def describe_residuals(
     """Per exposure, shares for the diagnostics and curves to draw, with higher concentrations to the right."""
     described = {}
     shown = np.flatnonzero(np.abs(SCORES) <= 3)[::4]
+    drawn = unrounded(cohort, first_stage).curves
     for j, (name, sign) in enumerate(zip(prepared.modelled, prepared.signs(), strict=True)):
         curve, margin, side = first_stage.curves[j], copula.margins[j], cohort.side[j]
         centre = margin.quantiles[len(SCORES) // 2]
@@ -31,6 +32,8 @@ def describe_residuals(
         first, stop = curve.reach(first_stage.residuals[j], side)
         leftover = np.where(side > 0, max(1 - cumulative[-1], 0.0), curve.mass_before) + 1e-12
         ignored = leftover / (leftover + cumulative[stop] - cumulative[first])
+        curve = drawn[j]
+        cumulative = np.cumsum(np.concatenate([[curve.mass_before], curve.masses]))
         picked = np.unique(np.linspace(0, len(curve.atoms) - 1, _CURVE_POINTS).astype(int))
         # The height just to the right of each atom, once the axis points towards higher concentrations.
         heights = cumulative[1:] if sign > 0 else 1 - cumulative[:-1]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib import storage
-from lodlib.analyses.glm import outcomes, triage
+from lodlib.analyses.glm import outcomes, rounding, triage
 from lodlib.design.formula import build_design
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample, select_rows
@@ -26,6 +26,7 @@ class Prepared:
     handling: dict[str, str]  # by exposure, in the config's order
     transforms: dict[str, str]
     reference_levels: dict[str, str]
+    rounding: np.ndarray  # per modelled exposure, see rounding.describe
     overdispersion: float = 1.0
 
     @property
@@ -99,22 +100,26 @@ class Prepared:
         modelled, n = self.modelled, len(self.outcome)
         time, side = np.empty((len(modelled), n)), np.empty((len(modelled), n), np.int8)
         factor, exponentiated = self.signs(), np.zeros(len(modelled), bool)
+        rounded = self.rounding.copy()
         for j, (name, sign) in enumerate(zip(modelled, self.signs(), strict=True)):
             values = self.sample.measurements[name]
             lower, upper = values.bounds_on_scale()
             time[j] = sign * np.where(values.below, upper, lower)
             side[j] = sign * (values.above.astype(int) - values.below)
+            rounded[j, :4] = self.rounding[j, :4] if sign > 0 else -self.rounding[j, [1, 0, 3, 2]]
             factor[j] *= triage.PER_LOG.get(self.transforms[name], 1.0)
             exponentiated[j] = values.scale == "log" and self.transforms[name] == "none"
         x = np.column_stack([self.covariates, *(self.column(name) for name in self.handling if name not in modelled)])
         arrays = (np.array(each, dtype=float, order="C") for each in (self.outcome, x, self.aft_covariates))
         y, x, aft_x = arrays
-        return Cohort(self.family, y, x, aft_x, time, side, factor, exponentiated, np.ones(n), self.overdispersion)
+        cohort = Cohort(self.family, y, x, aft_x, time, side, factor, exponentiated, np.ones(n), self.overdispersion)
+        return replace(cohort, rounding=rounded) if rounded.any() else cohort
 
     def save(self, path: storage.PathLike) -> None:
         table, facts = self.sample.to_stored()
         parts = [table, pd.DataFrame({"outcome": self.outcome})]
         parts += [self.covariates.add_prefix("design:"), self.aft_covariates.add_prefix("aft:")]
+        parts += [pd.DataFrame(self.rounding.reshape(-1, len(table)).T).add_prefix("rounding:")]
         plain = ("family", "handling", "transforms", "reference_levels", "overdispersion")
         facts["glm"] = {name: getattr(self, name) for name in plain}
         storage.write_parquet(path, "prepared glm data", pd.concat(parts, axis=1), facts)
@@ -122,12 +127,14 @@ class Prepared:
     @classmethod
     def load(cls, path: storage.PathLike) -> "Prepared":
         table, facts = storage.read_parquet(path, "prepared glm data")
-        covariates, aft_covariates = (
+        covariates, aft_covariates, rounded = (
             table.filter(regex=f"^{prefix}:").rename(columns=lambda name: name.partition(":")[2])
-            for prefix in ("design", "aft")
+            for prefix in ("design", "aft", "rounding")
         )
         sample, outcome = Sample.from_stored(table, facts), table["outcome"].to_numpy()
-        return cls(sample, outcome=outcome, covariates=covariates, aft_covariates=aft_covariates, **facts["glm"])
+        described = rounded.to_numpy(float).T.reshape(-1, 5, len(table))
+        designs = {"covariates": covariates, "aft_covariates": aft_covariates}
+        return cls(sample, outcome=outcome, rounding=described, **designs, **facts["glm"])
 
 
 def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, Any]) -> Prepared:
@@ -144,6 +151,9 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     for name in names:
         triage.check_usable(exposures[name], handling[name], transforms[name])
         warnings += triage.cautions(read.measurements[name], handling[name])
+    modelled = [read.measurements[name] for name in names if handling[name] == "modelled"]
+    warnings += [caution for values in modelled for caution in rounding.cautions(values)]
+    rounded = np.array([rounding.describe(values) for values in modelled]).reshape(-1, 5, len(read.frame))
 
     outcome = outcomes.read_outcome(analysis, read)
     design = build_design(analysis["covariates"], read)
@@ -151,9 +161,8 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
         raise InputError(f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one.")
     covariates = pd.DataFrame(design.matrix, columns=design.names)
     sample = replace(read, measurements=exposures, warnings=warnings)
-    prepared = Prepared(
-        sample, analysis["family"], outcome, covariates, covariates, handling, transforms, design.reference_levels
-    )
+    family, levels = analysis["family"], design.reference_levels
+    prepared = Prepared(sample, family, outcome, covariates, covariates, handling, transforms, levels, rounded)
     at_limits, overdispersion = prepared.design(1.0), 1.0
     require_full_rank(at_limits, prepared.terms)
     if prepared.family == "gaussian":

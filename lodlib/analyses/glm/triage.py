@@ -74,8 +74,8 @@ def cautions(values: Measurement, handling: str) -> list[str]:
     label, notes = values.label, []
     if values.between.any() and handling != "dichotomized":
         notes.append(
-            f"{label}: {values.between.sum():,} values were detected but not quantified. Each is treated as "
-            "measured, at the midpoint of its two limits."
+            f"{label}: {values.between.sum():,} values were detected but not quantified. Each enters the outcome "
+            "model as measured, at the midpoint of its two limits."
         )
     limits = values.lower[values.above] if mostly_above(values) else values.upper[values.below]
     if handling == "dichotomized" and np.ptp(limits) > 0:

@@ -23,6 +23,10 @@ class Cohort:
     exponentiated: np.ndarray  # (p,) bool
     weights: np.ndarray  # (n,) positive; a weight counts as that many copies of its row
     overdispersion: float = 1.0  # of counts: their variance over their mean, given covariates and exposures
+    # (p, 5, n). Signed distances from a time to the two ends of its interval, or both to where its limit really
+    # cuts: one pair if values were rounded after they were compared with the limit, and one if before. Last, the
+    # row's evidence for "before". All are 0 for an exact value.
+    rounding: np.ndarray | None = None
 
     @property
     def complete(self) -> np.ndarray:
@@ -47,4 +51,5 @@ class Cohort:
             time=self.time.take(rows, axis=1),
             side=self.side.take(rows, axis=1),
             weights=self.weights[rows] * counts[rows],
+            rounding=None if self.rounding is None else self.rounding.take(rows, axis=2),
         )

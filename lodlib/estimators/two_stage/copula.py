@@ -10,6 +10,7 @@ from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.correlation import score_correlation
+from lodlib.estimators.two_stage.kaplan_meier import spread_curve
 from lodlib.estimators.two_stage.margins import HAZARD, SCORES, Margin, fit_margin
 from lodlib.estimators.two_stage.nodes import Nodes
 from lodlib.estimators.two_stage.quadrature import Quadrature
@@ -28,7 +29,26 @@ class Copula:
     pushes: np.ndarray  # (n, p) see score_correlation
 
 
+def unrounded(cohort: Cohort, first_stage: FirstStage) -> FirstStage:
+    """The first stage with rounded values spread over their intervals.
+
+    Left as a lump at the limit, they would be scattered among the non-detects by even the smallest slope, and
+    the Kaplan-Meier curve would take the lump for the whole tail.
+    """
+    if cohort.rounding is None:
+        return first_stage
+    residuals, curves = first_stage.residuals.copy(), list(first_stage.curves)
+    for j, rounding in enumerate(cohort.rounding):
+        # Judged anew in each bootstrap replicate, so that a close call widens the intervals.
+        distances = rounding[2:4] if rounding[4] @ cohort.weights > 0 else rounding[:2]
+        if distances.any():
+            curves[j] = spread_curve(residuals[j] + distances, cohort.side[j], cohort.weights)
+            residuals[j] += distances.mean(axis=0)
+    return FirstStage(first_stage.slopes, residuals, tuple(curves))
+
+
 def fit_copula(cohort: Cohort, first_stage: FirstStage, tail: str, start: np.ndarray | None = None) -> Copula:
+    first_stage = unrounded(cohort, first_stage)
     each = zip(first_stage.curves, first_stage.residuals, cohort.side, strict=True)
     rows = cohort.weights.sum()
     margins = tuple(fit_margin(*exposure, rows, tail) for exposure in each)

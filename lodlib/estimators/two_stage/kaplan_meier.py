@@ -48,6 +48,25 @@ def residual_curve(residual: np.ndarray, side: np.ndarray, weights: np.ndarray) 
     return Curve(atoms, masses, 0.0, at_or_after, at_or_before)
 
 
+def spread_curve(ends: np.ndarray, side: np.ndarray, weights: np.ndarray) -> Curve:
+    """The curve when each row's weight is spread evenly between its two `ends`, which are equal if it is censored."""
+    low, high = ends
+    spread = low < high
+    density, exact = weights[spread] / (high - low)[spread], ~spread
+    # Cut the axis at every end and every other row, so that each piece lies wholly on one side of any limit.
+    cuts = np.concatenate([low[spread], high[spread], low[exact]])
+    changes = np.concatenate([density, -density, np.zeros(exact.sum())])
+    order = np.argsort(cuts)
+    cuts, changes = cuts[order], changes[order]
+    masses = np.cumsum(changes)[:-1] * np.diff(cuts)
+    pieces = np.flatnonzero((np.cumsum(np.sign(changes))[:-1] > 0) & (masses > 1e-9))
+    return residual_curve(
+        np.concatenate([low[exact], (cuts[pieces] + cuts[pieces + 1]) / 2]),
+        np.concatenate([side[exact], np.zeros(len(pieces), side.dtype)]),
+        np.concatenate([weights[exact], masses[pieces]]),
+    )
+
+
 @kernel
 def _tally(
     order: np.ndarray, residual: np.ndarray, side: np.ndarray, weights: np.ndarray

@@ -118,7 +118,7 @@ def _scores(
     scores = np.empty(len(residuals))
     for i in range(len(residuals)):
         if side[i] == 0:
-            scores[i] = knots[np.searchsorted(atoms, residuals[i])]
+            scores[i] = knots[min(np.searchsorted(atoms, residuals[i]), len(atoms) - 1)]
         else:
             g = min(max(np.searchsorted(quantiles, residuals[i]), 1), len(grid) - 1)
             part = (residuals[i] - quantiles[g - 1]) / max(quantiles[g] - quantiles[g - 1], 1e-300)

@@ -1,0 +1,113 @@
+"""Rounded values and values between two limits, which are lumps just where the copula method's tail starts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lodlib
+from lodlib.analyses.glm import rounding
+from lodlib.analyses.glm.prepared import Prepared, prepare
+from lodlib.config import complete
+from lodlib.estimators.two_stage.kaplan_meier import residual_curve, spread_curve
+from lodlib.reading.measurement import Measurement
+
+
+def measurement(values, below, scale="linear"):
+    values, unknown = np.array(values, float), np.full(len(values), np.nan)
+    return Measurement("z", "z", scale, np.where(below, -np.inf, values), values, unknown, unknown)
+
+
+def test_intervals_of_a_case_worked_by_hand():
+    values = np.array([2, 2, 2, 3, 3, 4, 8, 8])
+    described = rounding.describe(measurement(values, np.arange(8) == 0))
+    compared_first = [[2, 2, 2, 2.5, 2.5, 4, 6, 6], [2, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
+    rounded_first = [[1.5, 1.5, 1.5, 2.5, 2.5, 4, 6, 6], [1.5, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
+    np.testing.assert_allclose(values + described[:4], compared_first + rounded_first)
+    np.testing.assert_allclose(described[4], [0, 2**0.5, 2**0.5, -1, -1, 0, 0, 0])
+
+
+def test_values_that_occur_once_are_exact():
+    assert not rounding.describe(measurement([1, 1, 1, 2, 3.5], [1, 1, 0, 0, 0], "log")).any()
+
+
+@given(st.integers(0, 10_000))
+def test_spread_curve_is_the_limit_of_many_small_rows(seed):
+    rng, parts = np.random.default_rng(seed), 400
+    side, weights, low = (rng.random(30) < 0.3).astype(np.int8), rng.integers(1, 4, 30) * 1.0, rng.normal(size=30)
+    widths = rng.random(30) * (side == 0) * (rng.random(30) < 0.8)
+    found = spread_curve(np.array([low, low + widths]), side, weights)
+    small = (low[:, None] + widths[:, None] * (np.arange(parts) + 0.5) / parts).ravel()
+    wanted = residual_curve(small, side.repeat(parts), weights.repeat(parts) / parts)
+    for cut in low:
+        assert found.masses[found.atoms <= cut].sum() == pytest.approx(
+            wanted.masses[wanted.atoms <= cut].sum(), abs=5e-3
+        )
+
+
+def cohort(seed, n):
+    rng = np.random.default_rng(seed)
+    age, sex = rng.normal(size=n), rng.integers(2, size=n)
+    z = 0.3 * np.exp(0.05 * age + rng.normal(size=n))
+    return pd.DataFrame({"age": age, "sex": sex, "z": z, "y": np.log(z) + rng.normal(size=n)})
+
+
+def fit(frame, spec=None, **keys):
+    keys = {"covariates": ["age", "sex"], "methods": ["two_stage_copula"], "bootstrap": {"replicates": 0}} | keys
+    return lodlib.fit_glm(frame, {"z": spec or {}}, outcome="y", exposures=["z"], **keys)
+
+
+REPORTS = {
+    "rounded first": lambda z, _: np.where(z.round(1) < 0.2, "<0.2", z.round(1).astype(str)),
+    "compared first": lambda z, _: np.where(z < 0.2, "<0.2", z.round(1).astype(str)),
+    "limit between steps": lambda z, _: np.where(z < 0.23, "<0.23", z.round(1).astype(str)),
+    "two batches": lambda z, batch: np.where(
+        z.round(1) < np.where(batch, 0.2, 0.3), np.where(batch, "<0.2", "<0.3"), z.round(1).astype(str)
+    ),
+    "both limits": lambda z, _: np.select([z < 0.15, z > 0.65], ["<0.2", ">0.6"], z.round(1).astype(str)),
+    "not quantified": lambda z, _: np.select([z < 0.15, z < 0.4], ["ND", "DNQ"], z.astype(str)),
+}
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_copula_stays_near_the_fit_to_the_true_values(report):
+    # With the values taken as exact, it is 0.12 to 0.48 too high.
+    spec, errors = {"limit": 0.15, "quantitation_limit": 0.4} if report == "not quantified" else {}, []
+    for seed in range(5):
+        frame = cohort(seed, 3000)
+        cells = REPORTS[report](frame["z"].to_numpy(), frame["sex"].to_numpy())
+        reported, true = (
+            fit(*given).estimates["estimate"].iloc[-1] for given in [(frame.assign(z=cells), spec), [frame]]
+        )
+        errors.append(reported - true)
+    assert abs(np.mean(errors)) < 0.04
+
+
+@pytest.mark.parametrize(("report", "words"), [("rounded first", "cuts at 0.15"), ("compared first", "0.2 as stated")])
+def test_the_reading_of_the_limit_is_reported(report, words):
+    frame = cohort(1, 2000)
+    warnings = fit(frame.assign(z=REPORTS[report](frame["z"].to_numpy(), None))).warnings
+    assert sum("coarsely rounded" in text and words in text for text in warnings) == 1
+
+
+def test_row_order_units_and_direction_do_not_matter():
+    frame = cohort(2, 500)
+    values = (np.log(frame["z"]) + 0.3 * frame["age"]).round(1).to_numpy()
+
+    def slope(scale, rows=slice(None)):
+        mark = "<" if scale > 0 else ">"
+        cells = np.where(values < -1.55, f"{mark}{-1.5 * scale}", (values * scale).astype(str))
+        result = fit(frame.assign(z=cells).iloc[rows], {"scale": "linear"}, transform="none")
+        return result.estimates["estimate"].iloc[-1] * scale
+
+    np.testing.assert_allclose([slope(1, slice(None, None, -1)), slope(1000), slope(-1)], slope(1), atol=1e-3)
+
+
+def test_intervals_survive_storage(tmp_path):
+    frame = cohort(3, 200)
+    frame["z"] = REPORTS["both limits"](frame["z"].to_numpy(), None)
+    prepared = prepare(frame, {}, complete({"model": "glm", "outcome": "y", "exposures": ["z"]}, "glm"))
+    prepared.save(tmp_path / "prepared")
+    assert prepared.rounding.any()
+    np.testing.assert_array_equal(Prepared.load(tmp_path / "prepared").rounding, prepared.rounding)
