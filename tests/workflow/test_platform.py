@@ -122,6 +122,30 @@ def test_corrected_data_are_noticed_even_with_an_old_date(copy):
     assert {("prepare", "cadmium"), ("prepare", "my metals")} < planned(copy)
 
 
+def test_a_copy_without_snakemakes_records_is_not_up_to_date(copy):
+    assert planned(copy) == set()
+    shutil.rmtree(copy / ".snakemake")
+    assert {("prepare", "cadmium"), ("glm_bootstrap", "my metals")} < planned(copy)
+
+
+def test_a_failed_run_sets_the_report_aside_and_a_good_one_leaves_nothing_old(copy):
+    results, old = copy / "results", (copy / "results/report.html").read_bytes()
+    (results / "my metals/tests.csv").write_text("the user's own, named like a table of another model")
+    write_study(copy, "outcome: Cd", "outcome: Cdd")
+    output_of(RUN, copy, succeeds=False)
+    assert not (results / "report.html").exists() and (results / "report.outdated.html").read_bytes() == old
+
+    before = set(results.rglob("*"))
+    write_study(copy, "shards: 2", "shards: 1")
+    study = yaml.safe_load((copy / "study.yaml").read_text("utf-8"))
+    study["analyses"]["cadmium"] = {"model": "glm", "outcome": "y", "exposures": ["Cd"], "methods": ["complete_case"]}
+    (copy / "study.yaml").write_text(yaml.safe_dump(study))
+    output_of(RUN, copy)
+    gone = {str(path.relative_to(results)) for path in before - set(results.rglob("*")) if "figures" not in path.parts}
+    of_cpm = {f"cadmium/{name}.csv" for name in ("effects", "tests", "links", "transformation", "curves", "limits")}
+    assert gone == {"report.outdated.html", "my metals/bootstrap/shard_1.parquet", *of_cpm}
+
+
 def planned_after_changing(source, copy, tmp_path):
     library = tmp_path / "library"
     shutil.copytree(ROOT / "lodlib", library / "lodlib", ignore=shutil.ignore_patterns("__pycache__"))

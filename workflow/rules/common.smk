@@ -3,9 +3,10 @@ import re
 import sys
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
-from lodlib import InputError
-from lodlib.config import complete_config, measurements_of
+from lodlib import InputError, results_folder
+from lodlib.config import MODELS, complete_config, measurements_of
 from lodlib.config_file import DEFAULT_CONFIG, read_config
 from lodlib.fingerprints import code, data_fingerprint, megabytes
 from lodlib.reading.files import readable_files
@@ -14,6 +15,7 @@ from lodlib.step import FailureLogs, make_python_safe_for_shell
 
 CONDA = "../envs/lodlib.yaml"
 FAILURES = FailureLogs("logs")
+TRACKED = results_folder.tracking_marker()
 make_python_safe_for_shell()
 
 
@@ -118,7 +120,25 @@ def the_report(wildcards):
             f"Error: There is no analysis to run. List some under `analyses` in {DEFAULT_CONFIG} or in a "
             "file given with --configfile. `lodlib init DIR` writes an example."
         )
-    return "results/report.html"
+    return results_folder.REPORT
+
+
+def clear_outdated_results():
+    """Before any job: set aside a report that this run outdates, and delete what the config no longer makes."""
+    if any(not job.rule.name.startswith("validate") for job in workflow.dag.needrun_jobs()):
+        results_folder.mark_report_outdated()
+    outputs = {
+        each.name: [str(output).split("/", 2)[2] for output in each.output]
+        for each in workflow.rules
+        if each.name.startswith(MODELS)
+    }
+    for name, analysis in ANALYSES.items():
+        always = [key for key in outputs if key.startswith(analysis["model"]) and key != "glm_joint_km"]
+        current = [f"results/{name}/{output}" for key in always for output in outputs[key]]
+        if analysis["model"] == "glm":
+            wildcards = SimpleNamespace(analysis=name)
+            current += joint_km_file(wildcards) + shard_files(wildcards)
+        results_folder.remove_leftovers(name, outputs, current)
 
 
 @cache

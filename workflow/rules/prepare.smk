@@ -2,6 +2,7 @@ rule prepare:
     """Read the data, and choose the rows and columns of one analysis."""
     input:
         data_files,
+        TRACKED,
     output:
         "results/{analysis}/prepared.parquet",
     log:

@@ -7,6 +7,8 @@ rule validate:
 
 rule validate_shard:
     """Simulate and analyse a share of one study's samples."""
+    input:
+        TRACKED,
     output:
         r"results/validation/shards/{study,[^/]+}/{shard,\d+}_of_{shards,\d+}.parquet",
     log:
