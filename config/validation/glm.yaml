@@ -134,3 +134,24 @@ weak_covariates_skewed:
   <<: *weak
   title: "Weak covariates and skewed errors"
   errors: skewed
+
+weak_covariates_left_skewed:
+  <<: *weak
+  title: "Weak covariates and a long tail under the limit"
+  errors: left_skewed
+
+weak_covariates_heavy_tailed:
+  <<: *weak
+  title: "Weak covariates and heavy-tailed errors"
+  errors: heavy_tailed
+
+weak_covariates_rounded:
+  <<: *weak
+  title: "Weak covariates, with a limit of 1 and values rounded to 0.5"
+  round_to: 0.5
+
+weak_covariates_counts:
+  <<: *weak
+  title: "Weak covariates and a count as the outcome"
+  family: poisson
+  coefficients: [0, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2]

@@ -30,6 +30,7 @@ class Simulated:
     truth: pd.Series
     keys: dict[str, Any]  # of the analysis
     scale: str
+    round_to: float | None = None
 
     def measurements(self) -> dict[str, Any]:
         return {
@@ -38,13 +39,17 @@ class Simulated:
         }
 
     def censored(self) -> pd.DataFrame:
-        values = self.full[self.limits.index]
+        values = _rounded(self.full[self.limits.index], self.round_to)
         below = (values < self.limits).astype(int).add_suffix("_below")
         return pd.concat([self.full.drop(columns=self.limits.index), values.clip(self.limits, axis=1), below], axis=1)
 
 
 def simulate(study: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
     limits = _limits(json.dumps({key: study.get(key) for key in _DRAWN_FROM}))
+    if step := study.get("round_to"):
+        limits = _rounded(limits, step)
+        if study["cohort"] == "lifecodes" or (study["scale"] == "log" and limits.min() <= 0):
+            raise InputError("A study's `round_to` takes a limit to 0, or is set with `cohort: lifecodes`. Change it.")
     full, names = _draw(study, rng, study["n"]), list(limits.index)
     if study["cohort"] == "lifecodes":
         full["y"] = np.log(example_glm.draw_outcome(full, limits, rng))
@@ -63,7 +68,7 @@ def simulate(study: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
         full["y"] = rng.binomial(1, expit(linear)) if study["family"] == "binomial" else rng.poisson(np.exp(linear))
     keys = {"outcome": "y", "exposures": names, "covariates": ["x1", "x2"], "family": study["family"]}
     keys |= {"transform": study["transform"], "triage": {"substitute_below": 0, "dichotomize_above": 1}}
-    return Simulated(full, limits, truth, keys, study["scale"])
+    return Simulated(full, limits, truth, keys, study["scale"], step)
 
 
 def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFrame:
@@ -100,6 +105,10 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
     return found.assign(truth=found["term"].map(sample.truth))
 
 
+def _rounded(values: Any, step: float | None) -> Any:
+    return (values / step).round() * step if step else values
+
+
 @cache
 def _limits(design: str) -> pd.Series:
     study = json.loads(design)
@@ -129,11 +138,15 @@ def _errors(study: Mapping[str, Any], rng: np.random.Generator, n: int, count: i
         raise InputError(f"A study's `blocks` add up to {sum(blocks)}, but it has {count} exposures. Correct them.")
     parts = []
     for size, shared in zip(blocks, _one_each(study, "correlation", len(blocks), "blocks"), strict=True):
-        if study["errors"] == "skewed":
+        if study["errors"] in ("skewed", "left_skewed"):
             parts.append((rng.gamma(8 * shared, 1, (n, 1)) + rng.gamma(8 * (1 - shared), 1, (n, size)) - 8) / 8**0.5)
         else:
             parts.append(rng.normal(0, shared**0.5, (n, 1)) + rng.normal(0, (1 - shared) ** 0.5, (n, size)))
-    return np.hstack(parts) * (rng.choice([1, 0.5], (n, 1)) if study["errors"] == "mixture" else 1)
+    if study["errors"] == "mixture":
+        return np.hstack(parts) * rng.choice([1, 0.5], (n, 1))
+    if study["errors"] == "heavy_tailed":
+        return np.hstack(parts) * np.sqrt(3 / rng.chisquare(5, (n, 1)))
+    return np.hstack(parts) * (-1 if study["errors"] == "left_skewed" else 1)
 
 
 def _one_each(study: Mapping[str, Any], key: str, count: int, things: str) -> list[float]:

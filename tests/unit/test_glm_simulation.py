@@ -24,7 +24,10 @@ def test_a_sample_gives_the_numbers_of_fit_glm():
     np.testing.assert_allclose(run_sample(design, np.random.default_rng(3))[columns], direct[columns], rtol=1e-9)
 
 
-@pytest.mark.parametrize(("errors", "sd", "skewness"), [("normal", 1, 0), ("skewed", 1, 0.707), ("mixture", 0.791, 0)])
+@pytest.mark.parametrize(
+    ("errors", "sd", "skewness"),
+    [("normal", 1, 0), ("skewed", 1, 0.707), ("left_skewed", 1, -0.707), ("mixture", 0.791, 0)],
+)
 def test_errors_and_censoring_follow_the_design(errors, sd, skewness):
     keys = {"exposures": [[0, 0, 0]] * 3, "blocks": [2, 1], "correlation": [0.6, 0], "censored": [0.1, 0.3, 0.5]}
     sample = simulate(study(n=100_000, sd=1, errors=errors, **keys), np.random.default_rng(0))
@@ -33,3 +36,15 @@ def test_errors_and_censoring_follow_the_design(errors, sd, skewness):
     np.testing.assert_allclose(stats.skew(logs), skewness, atol=0.05)
     np.testing.assert_allclose(logs.corr()["z1"], [1, 0.6, 0], atol=0.015)
     np.testing.assert_allclose(sample.censored().filter(like="_below").mean(), keys["censored"], atol=0.007)
+
+
+def test_heavy_tailed_errors_are_t_on_five_degrees_of_freedom():
+    sample = simulate(study(n=20_000, sd=1, errors="heavy_tailed", exposures=[[0, 0, 0]]), np.random.default_rng(0))
+    assert stats.kstest(np.log(sample.full["z1"]), stats.t(5, scale=0.6**0.5).cdf).statistic < 0.012
+
+
+def test_values_are_rounded_before_they_are_compared_with_the_limit():
+    sample = simulate(study(exposures=[[0, 0, 0]], sd=1, censored=0.5, round_to=0.5), np.random.default_rng(0))
+    cells = sample.censored()
+    assert sample.limits["z1"] == 1 and (cells["z1"] % 0.5 == 0).all()
+    assert (cells["z1_below"] == (sample.full["z1"] < 0.75)).all()

@@ -352,9 +352,14 @@ $defs:
       sd: {description: Standard deviation of the exposures' errors., type: number, exclusiveMinimum: 0, default: 0.25}
       errors:
         description: >-
-          normal; mixture, in which half of the rows have half of `sd`; or skewed, gamma with shape 8.
-        enum: [normal, mixture, skewed]
+          normal; mixture, in which half of the rows have half of `sd`; skewed, gamma with shape 8;
+          left_skewed, its mirror image; or heavy_tailed, t on 5 degrees of freedom.
+        enum: [normal, mixture, skewed, left_skewed, heavy_tailed]
         default: normal
+      round_to:
+        description: Round concentrations and limits to multiples of this, and then compare them.
+        type: number
+        exclusiveMinimum: 0
       correlation:
         description: Correlation of the errors within each block of exposures; one number, or one per block.
         type: [number, array]
