@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def fit_glm(
     data: Any,
-    measurements: Mapping[str, Any],
+    measurements: Mapping[str, Any] | None,
     *,
     seed: int = 1,
     cores: int = 1,
@@ -36,7 +36,7 @@ def fit_glm(
     return stages.analyse(stages.prepare(data, specs, analysis), analysis, seed, cores, progress)
 
 
-def fit_cpm(data: Any, measurements: Mapping[str, Any], *, seed: int = 1, **keys: Any) -> "CpmResult":
+def fit_cpm(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> "CpmResult":
     """Fit a cumulative probability model to an outcome that falls outside detection limits.
 
     `data` is a DataFrame or whatever the config's `data` accepts; `keys` are those of a `cpm` analysis.
@@ -47,7 +47,7 @@ def fit_cpm(data: Any, measurements: Mapping[str, Any], *, seed: int = 1, **keys
     return stages.analyse(stages.prepare(data, specs, analysis), analysis, seed)
 
 
-def fit_mi(data: Any, measurements: Mapping[str, Any], *, seed: int = 1, **keys: Any) -> "Result":
+def fit_mi(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> "Result":
     """Compare treatments on biomarkers, with multiple imputation of non-detects and missing values.
 
     `data` is a DataFrame or whatever the config's `data` accepts; `keys` are those of an `mi` analysis.
@@ -59,11 +59,11 @@ def fit_mi(data: Any, measurements: Mapping[str, Any], *, seed: int = 1, **keys:
 
 
 def _checked(
-    model: str, data: Any, measurements: Mapping[str, Any], keys: Settings, seed: int
+    model: str, data: Any, measurements: Mapping[str, Any] | None, keys: Settings, seed: int
 ) -> tuple[Any, Settings, Settings, int]:
     return (
         data if isinstance(data, pd.DataFrame) else complete(data, "data", "data"),
-        complete(measurements, "measurements", "measurements"),
-        complete({"model": model, **keys}, model),
+        complete({} if measurements is None else measurements, "measurements", "measurements"),
+        complete({"model": model} | {key: value for key, value in keys.items() if value is not None}, model),
         complete(seed, "seed", "seed"),
     )

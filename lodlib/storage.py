@@ -99,7 +99,8 @@ def write_csv(path: PathLike, frame: "pd.DataFrame") -> None:
         safe.to_csv(scratch, index=False, lineterminator="\n")
 
 
-_FORMULA = re.compile(r"[\t\r]|\s*[=@]|\s*[+-](?!\d*\.?\d+([eE][+-]?\d+)?$)")
+# A signed number is no formula, and nor is a grade such as "-", "++" or "+/-".
+_FORMULA = re.compile(r"[\t\r]|\s*[=@]|\s*[+-](?!(\d*\.?\d+([eE][+-]?\d+)?|[-+/]*)\Z)")
 
 
 def _as_text(cell: Any) -> Any:

@@ -15,7 +15,7 @@ def assert_meets(result, method, wanted):
         assert result.log_likelihood == pytest.approx(wanted["log_likelihood"], abs=1e-5)
         assert result.n_intercepts == wanted["intercepts"]
     else:
-        assert rows["sigma"].iloc[0] == pytest.approx(wanted["sigma"], abs=1e-5)
+        assert rows["residual_sd"].iloc[0] == pytest.approx(wanted["sigma"], abs=1e-5)
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "loglog", "cloglog"])

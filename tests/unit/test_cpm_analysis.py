@@ -72,7 +72,7 @@ def test_values_of_zero_are_ranked_unless_a_method_takes_logs(rows):
 
 def test_estimates_have_the_fixed_columns_and_a_scale_for_each_method(rows):
     estimates = fit(rows, methods=METHODS).estimates
-    assert " ".join(estimates) == "method term estimate std_error conf_low conf_high p_value n scale note sigma"
+    assert " ".join(estimates) == "method term estimate std_error conf_low conf_high p_value n scale note residual_sd"
     assert estimates.query("term == 'Intercept'")["method"].tolist() == METHODS[1:]
     assert estimates["scale"].nunique() == 4
     assert estimates["std_error"].gt(0).all()

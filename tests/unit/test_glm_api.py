@@ -207,7 +207,7 @@ def test_expected_values_are_calibrated_against_the_hidden_truth():
     data = cohort(11, n=4000, p=3)
     table = fit(censor(data, 0.3, 0.1), methods=["two_stage_copula"]).tables["expected_values"]
     assert len(table) == 3 * 1600
-    for side, rows in table.groupby("side"):
+    for side, rows in table.groupby("state"):
         truth = np.array([data[name].iloc[row - 1] for row, name in zip(rows["row"], rows["exposure"], strict=True)])
         assert ((rows["expected"] < rows["limit"]) == (side == "below")).all()
         assert rows["expected"].mean() == pytest.approx(truth.mean(), rel=0.05)

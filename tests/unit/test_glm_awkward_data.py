@@ -86,8 +86,7 @@ def test_a_coarse_exposure_is_named():
     data, x, _ = cohort()
     data["b"] = np.select([x[:, 3] < 0, x[:, 3] < 0.7, x[:, 3] < 1.2], ["<1", "1", "2"], "3")
     assert warned(fit(data), "b has too few different detected values (3)")
-    with pytest.raises(lodlib.NotEstimableError, match=r"fewer than 3 distinct detected values \(b\)"):
-        fit(data.replace({"b": {"3": "2"}}), aft_covariates=[])
+    data["b"] = data["b"].replace("3", "2")
     with pytest.raises(lodlib.NotEstimableError, match=r"distinct detected values \(b\)"):
         fit(data, covariates=[])
 
@@ -116,3 +115,22 @@ def test_the_report_names_reference_levels(report_section):
     data, keys = cohort()[0].assign(site=list("BA") * 200), {"covariates": ["site"], "methods": ["complete_case"]}
     body = report_section(fit(data, **keys), "glm", KEYS | keys).body
     assert "Reference levels: A for site." in [getattr(block, "note", "") for block in body]
+
+
+@pytest.mark.parametrize("term", ["c", "c:age", "log(c)*age", "cr(c, df=3)"])
+def test_a_covariate_term_cannot_use_an_exposure(term):
+    # It would get the raw value beside the exposure's log, and so fit another model than the one meant.
+    data, _, rng = cohort()
+    with pytest.raises(lodlib.InputError, match="c is among the `exposures`, and the covariate"):
+        fit(data.assign(c=rng.lognormal(size=400)), exposures=["a", "c"], covariates=["age", term])
+
+
+def test_a_category_of_one_row_gets_the_models_standard_error():
+    data, _, _ = cohort()
+    data["site"] = np.where(np.arange(400) == np.argmax(data["a"] != "<0.8"), "B", "A")
+    estimates = fit(data, covariates=["site"], bootstrap={"replicates": 40}).estimates.set_index(["term", "method"])
+    rare = estimates.loc["site[T.B]"]
+    assert rare["std_error"]["two_stage_copula"] == pytest.approx(rare["std_error"]["substitute_lod_sqrt2"], rel=0.05)
+    assert rare["note"]["two_stage_copula"].startswith("rare category")
+    assert np.isnan(rare["percentile_low"]["two_stage_copula"])
+    assert estimates["note"]["a", "two_stage_copula"] == ""

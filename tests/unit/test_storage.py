@@ -65,10 +65,10 @@ def test_json_of_another_shape_is_named(tmp_path):
 
 
 def test_csv_holds_no_formula_and_numbers_stay_numbers(tmp_path):
-    cells = ["=1+1", "@x", "+a", "-a", "-1.5", "a=b"]
+    cells = ["=1+1", "@x", "+a", "-a", "-1.5", "a=b", "+", "+/-"]
     storage.write_csv(tmp_path / "a", pd.DataFrame({"=h": cells, "level": pd.Categorical(cells), "x": -0.1}))
     read = pd.read_csv(tmp_path / "a")
-    assert read["'=h"].tolist() == read["level"].tolist() == ["'=1+1", "'@x", "'+a", "'-a", "-1.5", "a=b"]
+    assert read["'=h"].tolist() == read["level"].tolist() == ["'=1+1", "'@x", "'+a", "'-a", "-1.5", "a=b", "+", "+/-"]
     assert (read["x"] == -0.1).all()
 
 

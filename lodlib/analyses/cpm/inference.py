@@ -36,6 +36,8 @@ def tests_table(problem: Problem, cells: Cells, fitted: Distribution, covariates
     """A term is tested with the interactions that contain it; alone, its test would depend on the coding."""
     rows, term_columns = [], covariates.design.term_columns
     test = "likelihood ratio" if problem.clusters is None else "robust Wald"
+    # Spelled as in the estimates table, whatever the config's spacing and quotes.
+    names = {term: ":".join(factor.name for factor in factors) for term, factors in covariates.factors.items()}
     for term in term_columns:
         others = covariates.containing(term)
         columns = [column for name in [term, *others] for column in term_columns[name]]
@@ -47,7 +49,8 @@ def tests_table(problem: Problem, cells: Cells, fitted: Distribution, covariates
             note = ""
         except NotEstimableError as error:
             statistic, p_value, note = np.nan, np.nan, f"not estimable: {error}"
-        rows.append((term, listing(others, len(others)), test, statistic, len(columns), p_value, note))
+        together = listing([names[other] for other in others], len(others))
+        rows.append((names[term], together, test, statistic, len(columns), p_value, note))
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 

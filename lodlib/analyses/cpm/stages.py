@@ -129,12 +129,12 @@ def analyse(prepared: Prepared, analysis: Settings, seed: int) -> CpmResult:
             if method == analysis["methods"][0]:
                 raise NotEstimableError(message) from error
             warnings.append(message)
-            table = not_estimable_table(method, terms, len(problem.x), error).assign(sigma=np.nan)
+            table = not_estimable_table(method, terms, len(problem.x), error).assign(residual_sd=np.nan)
         else:
             warnings += found.warnings
             table = wald_table(
                 method, terms, found.estimate, found.std_error, found.n, problem.confidence, found.df
-            ).assign(sigma=found.sigma)
+            ).assign(residual_sd=found.sigma)
         table.insert(table.columns.get_loc("note"), "scale", scale_of(method, link, outcome))
         parts.append(table)
     estimates = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)

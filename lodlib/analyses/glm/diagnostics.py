@@ -73,7 +73,7 @@ def expected_values(
     limit, is_log = limits[exposures, rows], logged[exposures]
     columns = {
         "exposure": names[exposures],
-        "side": np.where(cohort.side[exposures, rows] * signs[exposures] < 0, "below", "above"),
+        "state": np.where(cohort.side[exposures, rows] * signs[exposures] < 0, "below", "above"),
         "limit": limit,
         "expected": np.where(is_log, limit * moves[1], limit + moves[0]),
         "expected_log": np.log(np.where(is_log, limit, np.nan)) + moves[0],

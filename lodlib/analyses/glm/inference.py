@@ -11,6 +11,8 @@ import pandas as pd
 from lodlib.analyses.glm.comparators import OPEN_TERM
 from lodlib.analyses.result import wald_table
 
+_FLOORED = "rare category: the standard error is the model's, because the bootstrap's is smaller"
+
 
 @dataclass(frozen=True)
 class Inference:
@@ -22,17 +24,19 @@ class Inference:
     draws: np.ndarray | None = None  # (replicates, terms), with the spread of a full-size bootstrap
     failures: Mapping[str, int] = field(default_factory=dict)
     reason: str = OPEN_TERM  # why an estimate is absent
+    floored: np.ndarray | bool = False  # by term: its standard error is the model's
 
     def table(self, terms: Sequence[str], confidence: float) -> pd.DataFrame:
         error = np.sqrt(self.covariance.diagonal())
         limits, counts = np.full((2, len(terms)), np.nan), np.zeros(len(terms), int)
         if self.draws is not None:
             counts, levels = np.isfinite(self.draws).sum(axis=0), [(1 - confidence) / 2, (1 + confidence) / 2]
-            known = np.isfinite(error)
+            known = np.isfinite(error) & ~np.array(self.floored)
             if known.any():
                 limits[:, known] = np.nanquantile(self.draws[:, known], levels, axis=0)
         no_error = "" if self.draws is None else "no standard error: too few bootstrap replicates succeeded"
-        note = np.select([np.isnan(self.estimate), np.isnan(error)], [f"not estimable: {self.reason}", no_error], "")
+        cases = [np.isnan(self.estimate), np.isnan(error), np.broadcast_to(self.floored, error.shape)]
+        note = np.select(cases, [f"not estimable: {self.reason}", no_error, _FLOORED], "")
         more = {"note": note, "percentile_low": limits[0], "percentile_high": limits[1], "replicates": counts}
         return wald_table(self.method, terms, self.estimate, error, self.n, confidence, self.df, **more)
 
@@ -46,14 +50,21 @@ class Inference:
         return Inference(self.method, self.n, estimate, _covariance(draws), draws=draws)
 
 
-def bootstrapped(method: str, n: int, estimate: np.ndarray, replicates: Any, shrink: float) -> Inference:
+def bootstrapped(
+    method: str, n: int, estimate: np.ndarray, model_errors: np.ndarray, replicates: Any, shrink: float
+) -> Inference:
     """`replicates` are this method's lines of the shards; `shrink` is sqrt(m / n)."""
     if replicates is None:
         return Inference(method, n, estimate, np.full((len(estimate), len(estimate)), np.nan))
     ordered = replicates.sort_values("replicate", kind="stable")
     draws = estimate + shrink * (ordered["estimate"].to_numpy(float).reshape(-1, len(estimate)) - estimate)
     failures = Counter(filter(None, ordered["failure"].iloc[:: len(estimate)]))
-    return Inference(method, n, estimate, _covariance(draws), draws=draws, failures=dict(failures))
+    covariance = _covariance(draws)
+    # Resampling a category of a few rows hardly moves its mean, and one of a single row never does.
+    rare = np.isfinite(draws).sum(axis=0) < len(draws) - failures.total()
+    floored = rare & (covariance.diagonal() < model_errors**2)
+    covariance = covariance + np.diag(np.where(floored, model_errors**2 - covariance.diagonal(), 0.0))
+    return Inference(method, n, estimate, covariance, draws=draws, failures=dict(failures), floored=floored)
 
 
 def _covariance(draws: np.ndarray) -> np.ndarray:

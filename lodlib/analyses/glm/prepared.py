@@ -12,6 +12,7 @@ from lodlib.analyses.glm import outcomes, rounding, triage
 from lodlib.design.formula import build_design
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample, select_rows
+from lodlib.design.syntax import columns_of, parse_terms
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.estimators.two_stage.cohort import Cohort
 
@@ -156,9 +157,8 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     rounded = np.array([rounding.describe(values) for values in modelled]).reshape(-1, 5, len(read.frame))
 
     outcome = outcomes.read_outcome(analysis, read)
+    _refuse_exposures_in(analysis["covariates"], names, list(read.frame))
     design = build_design(analysis["covariates"], read)
-    if twice := [name for name in names if name in design.names]:
-        raise InputError(f"{twice[0]} is among both the `exposures` and the `covariates`. Remove it from one.")
     covariates = pd.DataFrame(design.matrix, columns=design.names)
     sample = replace(read, measurements=exposures, warnings=warnings)
     family, levels = analysis["family"], design.reference_levels
@@ -195,6 +195,17 @@ def _transforms(analysis: Mapping[str, Any]) -> dict[str, str]:
         if name not in names:
             raise InputError(f"`transform` names {name!r}, which is not an exposure. {suggestion(name, names)}")
     return {name: transform.get(name, "log") for name in names}
+
+
+def _refuse_exposures_in(covariates: list[str], exposures: list[str], columns: list[str]) -> None:
+    for text in covariates:
+        used = [name for term in parse_terms(text, columns) for node in term for name in columns_of(node)]
+        if twice := [name for name in used if name in exposures]:
+            raise InputError(
+                f"{twice[0]} is among the `exposures`, and the covariate {text} uses it too. An exposure enters as "
+                "one linear term. Remove the covariate; or, for an interaction or a curve, take it out of `exposures` "
+                f"and write its whole effect under `covariates`, as in log({twice[0]})*sex."
+            )
 
 
 def _uninformed_slopes(label: str, detected_rows: np.ndarray, names: list[str]) -> list[str]:

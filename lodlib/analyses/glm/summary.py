@@ -44,6 +44,7 @@ def summarise(
         "correlation": second_stage.facts.get("correlation", []),
         "aft_covariates": list(prepared.aft_covariates),
         "reference_levels": prepared.reference_levels,
+        "rounded": [name for name, own in zip(prepared.modelled, prepared.rounding, strict=True) if own.any()],
         "overdispersion": prepared.overdispersion,
         "scales": {name: values.scale for name, values in prepared.sample.measurements.items()},
         "drawn_method": drawn and drawn.method,
@@ -72,10 +73,11 @@ def _inference(method: str, prepared: Prepared, stage: Stored, shards: Sequence[
     estimate = stage.table.loc[stage.table["method"] == method, "estimate"].to_numpy(float)
     if method not in TWO_STAGE:
         return Inference(method, n, estimate, np.array(facts["covariance"]), facts["df"])
+    model_errors = np.array(facts["naive_errors"], dtype=float)
     if not shards:
-        return bootstrapped(method, n, estimate, None, 1.0)
+        return bootstrapped(method, n, estimate, model_errors, None, 1.0)
     replicates = pd.concat([shard.table[shard.table["method"] == method] for shard in shards])
-    return bootstrapped(method, n, estimate, replicates, (shards[0].facts["size"] / rows) ** 0.5)
+    return bootstrapped(method, n, estimate, model_errors, replicates, (shards[0].facts["size"] / rows) ** 0.5)
 
 
 def _diagnostics(fit: Inference, facts: Mapping[str, Any]) -> dict[str, Any]:
