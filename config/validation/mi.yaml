@@ -1,5 +1,5 @@
 # Zhang and Guo's trials. They give the sizes, effects, shares censored and missing, and the crossover's
-# share of variance between subjects. The means, standard deviations and the covariate are our choice,
+# share of variance between subjects. The means, standard deviations and covariates are our choice,
 # made to give about the widths in the first row of each of their tables.
 # The other rows of their tables differ only in `effect` and `censored`.
 
@@ -53,8 +53,9 @@ zhang_crossover_effect2_censored10: &crossover
   samples: 1000
   design: crossover
   subjects: 16
-  control_mean: 4
-  sd: 2.5
+  control_mean: 4.5
+  period_effect: 4  # without one, mi_by_arm is no wider than mi_fixed, as it is in their table
+  sd: 2.35
   explained: 0.94
   missing: 0.07
   imputations: 15

@@ -17,6 +17,8 @@ def detection_limit(study: dict[str, Any]) -> float:
     from scipy.optimize import brentq
 
     means, sd = study["control_mean"] + np.array([0, study["effect"]]), study["sd"]
+    if study["design"] == "crossover":
+        means = np.add.outer(means, study["period_effect"] * np.array([-0.5, 0.5]))
     return brentq(
         lambda limit: ndtr((limit - means) / sd).mean() - study["censored"],
         means.min() - 40 * sd,
@@ -30,14 +32,14 @@ def simulate(study: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
     trait = rng.standard_normal(len(subject))
     if study["design"] == "parallel":
         treated = subject % 2
-        design = {"age": 45 + 10 * trait}
+        design, drift = {"age": 45 + 10 * trait}, 0.0
     else:
         subject, period = np.repeat(subject, 2), np.tile([1, 2], len(subject))
         treated = (subject + period) % 2
-        design = {"subject": subject, "period": period}
+        design, drift = {"subject": subject, "period": period}, study["period_effect"] * (period - 1.5)
     share = study["explained"]
     noise = np.sqrt(share) * trait[subject] + np.sqrt(1 - share) * rng.standard_normal(len(subject))
-    y = study["control_mean"] + study["effect"] * treated + study["sd"] * noise
+    y = study["control_mean"] + study["effect"] * treated + drift + study["sd"] * noise
     y[rng.random(len(y)) < study["missing"]] = np.nan
     limit = detection_limit(study)
     arm = np.where(treated, "drug", "control")

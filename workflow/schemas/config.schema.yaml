@@ -637,6 +637,7 @@ $defs:
         type: number
         exclusiveMinimum: 0
         default: 4.2
+      period_effect: {description: Rise from the first period of a crossover to the second., type: number, default: 0}
       explained:
         description: Share of the variance that is due to age in a parallel trial, or to subjects in a crossover.
         type: number
