@@ -28,6 +28,7 @@ class Measurement:
     limit: np.ndarray  # the row's lower limit whatever its state; NaN where unknown
     upper_limit: np.ndarray
     warnings: tuple[str, ...] = ()
+    rescaled_by: np.ndarray | float = 1.0  # since the laboratory reported it; not stored
 
     @property
     def missing(self) -> np.ndarray:
@@ -68,4 +69,4 @@ class Measurement:
 
     def take(self, rows: np.ndarray) -> "Measurement":
         taken: dict[str, Any] = {bound: getattr(self, bound)[rows] for bound in BOUNDS}
-        return replace(self, **taken)
+        return replace(self, **taken, rescaled_by=np.broadcast_to(self.rescaled_by, self.lower.shape)[rows])

@@ -84,7 +84,7 @@ def rescaled(measurement: Measurement, table: Table, spec: Mapping[str, Any]) ->
         )
     factor = spec.get("multiply_by", 1)
     bounds: dict[str, Any] = {bound: getattr(measurement, bound) / divisor * factor for bound in BOUNDS}
-    return replace(measurement, **bounds, warnings=tuple(warnings))
+    return replace(measurement, **bounds, warnings=tuple(warnings), rescaled_by=factor / divisor)
 
 
 def _dilution(table: Table, column: str, measurement: Measurement, low: float, high: float) -> np.ndarray:

@@ -128,7 +128,10 @@ def test_a_covariate_term_cannot_use_an_exposure(term):
 def test_a_category_of_one_row_gets_the_models_standard_error():
     data, _, _ = cohort()
     data["site"] = np.where(np.arange(400) == np.argmax(data["a"] != "<0.8"), "B", "A")
-    estimates = fit(data, covariates=["site"], bootstrap={"replicates": 40}).estimates.set_index(["term", "method"])
+    result = fit(data, covariates=["site"], bootstrap={"replicates": 40})
+    covariance = result.tables["covariance"].query("method == 'two_stage_copula'").set_index("term")
+    assert covariance["site[T.B]"].dropna().index.tolist() == ["site[T.B]"]
+    estimates = result.estimates.set_index(["term", "method"])
     rare = estimates.loc["site[T.B]"]
     assert rare["std_error"]["two_stage_copula"] == pytest.approx(rare["std_error"]["substitute_lod_sqrt2"], rel=0.05)
     assert rare["note"]["two_stage_copula"].startswith("rare category")

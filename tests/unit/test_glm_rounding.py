@@ -25,7 +25,8 @@ def test_intervals_of_a_case_worked_by_hand():
     compared_first = [[2, 2, 2, 2.5, 2.5, 4, 6, 6], [2, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
     rounded_first = [[1.5, 1.5, 1.5, 2.5, 2.5, 4, 6, 6], [1.5, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
     np.testing.assert_allclose(values + described[:4], compared_first + rounded_first)
-    np.testing.assert_allclose(described[4], [0, 2**0.5, 2**0.5, -1, -1, 0, 0, 0])
+    # Of the values 2 and 3, a half are 2 if rounded first, and a third if not.
+    np.testing.assert_allclose(np.exp(described[4]), [1, 3 / 2, 3 / 2, 3 / 4, 3 / 4, 1, 1, 1])
 
 
 def test_values_that_occur_once_are_exact():
@@ -65,6 +66,10 @@ REPORTS = {
     "two batches": lambda z, batch: np.where(
         z.round(1) < np.where(batch, 0.2, 0.3), np.where(batch, "<0.2", "<0.3"), z.round(1).astype(str)
     ),
+    "two batches, compared first": lambda z, batch: np.where(
+        z < np.where(batch, 0.2, 0.4), np.where(batch, "<0.2", "<0.4"), z.round(1).astype(str)
+    ),
+    "one stray limit": lambda z, _: np.select([z == z.min(), z < 0.2], ["<0.1", "<0.2"], z.round(1).astype(str)),
     "both limits": lambda z, _: np.select([z < 0.15, z > 0.65], ["<0.2", ">0.6"], z.round(1).astype(str)),
     "not quantified": lambda z, _: np.select([z < 0.15, z < 0.4], ["ND", "DNQ"], z.astype(str)),
 }
@@ -72,7 +77,7 @@ REPORTS = {
 
 @pytest.mark.parametrize("report", REPORTS)
 def test_copula_stays_near_the_fit_to_the_true_values(report):
-    # With the values taken as exact, it is 0.12 to 0.48 too high.
+    # With the values taken as exact, it is up to 0.48 too high.
     spec, errors = {"limit": 0.15, "quantitation_limit": 0.4} if report == "not quantified" else {}, []
     for seed in range(5):
         frame = cohort(seed, 3000)
@@ -89,6 +94,30 @@ def test_the_reading_of_the_limit_is_reported(report, words):
     frame = cohort(1, 2000)
     warnings = fit(frame.assign(z=REPORTS[report](frame["z"].to_numpy(), None))).warnings
     assert sum("coarsely rounded" in text and words in text for text in warnings) == 1
+
+
+def test_rounding_is_seen_through_a_dilution_correction():
+    frame = cohort(1, 3000)
+    true = fit(frame).estimates["estimate"].iloc[-1]
+    frame["creatinine"] = np.random.default_rng(0).lognormal(0, 0.2, len(frame))
+    frame["z"] = REPORTS["rounded first"]((frame["z"] * frame["creatinine"]).to_numpy(), None)
+    result = fit(frame, {"divide_by": "creatinine"})
+    assert result.estimates["estimate"].iloc[-1] == pytest.approx(true, abs=0.06)
+    assert any("cuts at 0.15" in text for text in result.warnings)
+
+
+def test_the_user_can_state_the_order():
+    frame = cohort(1, 1000)
+    frame["z"] = REPORTS["rounded first"](frame["z"].to_numpy(), None)
+    judged, same, other = (fit(frame, rounded_first=stated) for stated in (None, True, {"z": False}))
+    assert judged.estimates.equals(same.estimates)
+    assert other.estimates["estimate"].iloc[-1] > same.estimates["estimate"].iloc[-1] + 0.05
+    assert any(text.endswith("0.2 as stated.") for text in other.warnings)
+
+
+@pytest.mark.parametrize("values", [[2, 2, 2, 2, 2, 4, 4, 8, 8], [2, 3, 3, 3, 3, 4, 4, 5, 5]])
+def test_dilution_steps_and_fill_ins_do_not_move_the_limit(values):
+    assert not rounding.describe(measurement(values, np.arange(9) == 0))[4].any()
 
 
 def test_row_order_units_and_direction_do_not_matter():

@@ -140,6 +140,8 @@ def test_a_failed_run_sets_the_report_aside_and_a_good_one_leaves_nothing_old(co
     study = yaml.safe_load((copy / "study.yaml").read_text("utf-8"))
     study["analyses"]["cadmium"] = {"model": "glm", "outcome": "y", "exposures": ["Cd"], "methods": ["complete_case"]}
     (copy / "study.yaml").write_text(yaml.safe_dump(study))
+    output_of([*RUN, "--cores", "2", ESTIMATES], copy)
+    assert (results / "cadmium/links.csv").exists()  # nothing has replaced that analysis yet
     output_of(RUN, copy)
     gone = {str(path.relative_to(results)) for path in before - set(results.rglob("*")) if "figures" not in path.parts}
     of_cpm = {f"cadmium/{name}.csv" for name in ("effects", "tests", "links", "transformation", "curves", "limits")}

@@ -125,14 +125,16 @@ def the_report(wildcards):
 
 def clear_outdated_results():
     """Before any job: set aside a report that this run outdates, and delete what the config no longer makes."""
-    if any(not job.rule.name.startswith("validate") for job in workflow.dag.needrun_jobs()):
+    jobs = [] if workflow.touch else list(workflow.dag.needrun_jobs())
+    if any(not job.rule.name.startswith("validate") for job in jobs):
         results_folder.mark_report_outdated()
     outputs = {
         each.name: [str(output).split("/", 2)[2] for output in each.output]
         for each in workflow.rules
         if each.name.startswith(MODELS)
     }
-    for name, analysis in ANALYSES.items():
+    for name in {job.wildcards_dict.get("analysis") for job in jobs} - {None}:
+        analysis = ANALYSES[name]
         always = [key for key in outputs if key.startswith(analysis["model"]) and key != "glm_joint_km"]
         current = [f"results/{name}/{output}" for key in always for output in outputs[key]]
         if analysis["model"] == "glm":

@@ -248,6 +248,13 @@ $defs:
           - {type: string, enum: [log, log2, log10, none]}
           - {type: object, additionalProperties: {enum: [log, log2, log10, none]}}
         default: log
+      rounded_first:
+        description: >-
+          Whether the laboratory rounded values before comparing them with the limit: true or false, for all
+          exposures or in a mapping by exposure. Where it is not given, the counts at the limit decide.
+        anyOf:
+          - {type: boolean}
+          - {type: object, additionalProperties: {type: boolean}}
       covariates: {$ref: "#/$defs/covariates"}
       triage:
         description: Which exposures are modelled, by their share of values outside the limits.

@@ -117,7 +117,7 @@ def _bootstrap(fit: Inference, rows: pd.DataFrame, labels: Mapping[str, str]) ->
             "was absent or predicted the outcome exactly. Those terms' intervals are unreliable; merge rare categories."
         )
     error = rows["std_error"].to_numpy()
-    judged = np.isfinite(error) & rows["term"].isin(labels).to_numpy()
+    judged = np.isfinite(error) & rows["term"].isin(labels).to_numpy() & ~np.array(fit.floored)
     if total - failed >= FEW_REPLICATES and judged.any():
         low, high = np.nanquantile(fit.draws[:, judged], [0.16, 0.84], axis=0)
         if wild := [labels[term] for term in rows["term"][judged][error[judged] > 1.5 * (high - low) / 2]]:

@@ -63,7 +63,8 @@ def bootstrapped(
     # Resampling a category of a few rows hardly moves its mean, and one of a single row never does.
     rare = np.isfinite(draws).sum(axis=0) < len(draws) - failures.total()
     floored = rare & (covariance.diagonal() < model_errors**2)
-    covariance = covariance + np.diag(np.where(floored, model_errors**2 - covariance.diagonal(), 0.0))
+    covariance = np.where(floored | floored[:, None], np.nan, covariance)
+    covariance[floored, floored] = model_errors[floored] ** 2
     return Inference(method, n, estimate, covariance, draws=draws, failures=dict(failures), floored=floored)
 
 

@@ -142,7 +142,7 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     names, limits = analysis["exposures"], analysis["triage"]
     if limits["substitute_below"] > limits["dichotomize_above"]:
         raise InputError("triage.substitute_below is greater than triage.dichotomize_above. Lower it.")
-    transforms = _transforms(analysis)
+    transforms = _by_exposure(analysis, "transform", "log")
     aft_terms = [term for term in analysis.get("aft_covariates", []) if term not in names]
     terms = [analysis["outcome"], *analysis["covariates"], *aft_terms]
     read = select_rows(data, measurements, subset=analysis.get("subset"), measured=names, terms=terms)
@@ -152,9 +152,11 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     for name in names:
         triage.check_usable(exposures[name], handling[name], transforms[name])
         warnings += triage.cautions(read.measurements[name], handling[name])
-    modelled = [read.measurements[name] for name in names if handling[name] == "modelled"]
-    warnings += [caution for values in modelled for caution in rounding.cautions(values)]
-    rounded = np.array([rounding.describe(values) for values in modelled]).reshape(-1, 5, len(read.frame))
+    rounded_first, rounded = _by_exposure(analysis, "rounded_first", None), np.zeros((0, 5, len(read.frame)))
+    for name in (name for name in names if handling[name] == "modelled"):
+        described = rounding.describe(read.measurements[name], rounded_first[name])
+        warnings += rounding.cautions(read.measurements[name], described, rounded_first[name] is not None)
+        rounded = np.concatenate([rounded, [described]])
 
     outcome = outcomes.read_outcome(analysis, read)
     _refuse_exposures_in(analysis["covariates"], names, list(read.frame))
@@ -187,14 +189,15 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     return replace(prepared, aft_covariates=aft_covariates, overdispersion=overdispersion)
 
 
-def _transforms(analysis: Mapping[str, Any]) -> dict[str, str]:
-    names, transform = analysis["exposures"], analysis["transform"]
-    if isinstance(transform, str):
-        return dict.fromkeys(names, transform)
-    for name in transform:
+def _by_exposure(analysis: Mapping[str, Any], key: str, default: Any) -> dict[str, Any]:
+    """A key that takes one setting for all exposures, or a mapping for some."""
+    names, given = analysis["exposures"], analysis.get(key, default)
+    if not isinstance(given, dict):
+        return dict.fromkeys(names, given)
+    for name in given:
         if name not in names:
-            raise InputError(f"`transform` names {name!r}, which is not an exposure. {suggestion(name, names)}")
-    return {name: transform.get(name, "log") for name in names}
+            raise InputError(f"`{key}` names {name!r}, which is not an exposure. {suggestion(name, names)}")
+    return {name: given.get(name, default) for name in names}
 
 
 def _refuse_exposures_in(covariates: list[str], exposures: list[str], columns: list[str]) -> None:

@@ -11,19 +11,24 @@ import numpy as np
 
 from lodlib.reading.measurement import Measurement
 
-_SAME = 1e-9  # relative; values that differ by less differ only through arithmetic
+_SAME = 1e-6  # relative; numbers that differ by less differ only through arithmetic or storage
 _MANY_AT_LIMIT = 0.03  # of the rows
 
 
-def describe(measurement: Measurement) -> np.ndarray:
-    """(5, n), as in `Cohort.rounding`, but on the modelling scale with its own sign."""
+def describe(measurement: Measurement, rounded_first: bool | None = None) -> np.ndarray:
+    """(5, n), as in `Cohort.rounding`, but on the modelling scale with its own sign.
+
+    Unless `rounded_first` says which laboratory it was, the counts decide.
+    """
     described = np.zeros((5, len(measurement.lower)))
     lower, upper = _Side.of(measurement, 1), _Side.of(measurement, -1)
     if lower and upper:
-        for row, rounded_first in ((0, False), (2, True)):
-            down, up = lower.reach(rounded_first), -upper.reach(rounded_first)
+        for row, first in ((0, False), (2, True)):
+            down, up = lower.reach(first), -upper.reach(first)
             described[row : row + 2] = np.where(measurement.above, up, down), np.where(measurement.below, down, up)
-        described[4] = lower.evidence() + upper.evidence()
+        if measurement.scale == "linear":
+            described *= measurement.rescaled_by
+        described[4] = lower.evidence() + upper.evidence() if rounded_first is None else rounded_first
     between = measurement.take(measurement.between)
     middle = between.substituted(1.0)
     ends = np.array(between.bounds_on_scale()) - (np.log(middle) if measurement.scale == "log" else middle)
@@ -31,101 +36,114 @@ def describe(measurement: Measurement) -> np.ndarray:
     return described
 
 
-def cautions(measurement: Measurement) -> Iterator[str]:
+def cautions(measurement: Measurement, described: np.ndarray, stated: bool) -> Iterator[str]:
     for sign in (1, -1):
         side = _Side.of(measurement, sign)
         if side is None or not side.censored.any():
             continue
-        limit, first, _ = side.usual_limit()
-        count = np.sum(side.detected & (side.position == first))
-        if first == len(side.distinct) or count < max(5, _MANY_AT_LIMIT * len(side.values)):
+        limits, non_detects = np.unique(side.values[side.censored], return_counts=True)
+        positions = side.position_of(limits)
+        if side.counts[np.unique(positions)].sum() < max(5, _MANY_AT_LIMIT * len(side.values)):
             continue
+        usual = non_detects.argmax()
+        limit, cut, first = limits[usual], side.moved(limits)[usual], positions[usual]
         reading = f"takes the limit of {sign * limit:g} as stated"
-        if describe(measurement)[4].sum() > 0 and side.edges[first] < limit:
-            reading = (
-                f"judges from their number that values were rounded before they were compared with the limit of "
-                f"{sign * limit:g}, which then cuts at {sign * side.edges[first]:g}"
-            )
+        if described[4].sum() > 0 and cut < limit:
+            reading = f"takes them as rounded before the limit of {sign * limit:g} was applied, so that it cuts at "
+            reading += f"{sign * cut:g}"
+        advice = "" if stated else " Ask the laboratory which came first, and set `rounded_first`."
         yield (
-            f"{measurement.label} is coarsely rounded near its limit: {count:,} values are "
-            f"{sign * side.distinct[first]:g}. two_stage_copula spreads such values over their interval, and "
-            f"{reading}. The other methods take values as exact, and can be biased. Ask the laboratory for more "
-            "digits if you can."
+            f"{measurement.label} is coarsely rounded near its limit: {side.counts[first]:,} values were reported as "
+            f"{sign * side.distinct[first]:g}. The other methods take values as exact, and can be biased. "
+            f"two_stage_copula spreads them over their intervals, and {reading}.{advice}"
         )
 
 
 @dataclass(frozen=True)
 class _Side:
-    """A measurement as seen from its lower limits, or from its upper ones with all signs reversed."""
+    """A measurement as it was reported, seen from its lower limits, or from its upper ones with signs reversed."""
 
     values: np.ndarray  # the limit where censored on this side; NaN unless detected or so censored
-    detected: np.ndarray
     censored: np.ndarray
-    limits: np.ndarray  # a row's own, or else the lowest: it cannot have been detected under that
+    limits: np.ndarray  # each row's own; NaN where unknown
     distinct: np.ndarray  # detected values
-    position: np.ndarray  # of each row's value among them, or of the first one at or over its limit
-    tied: np.ndarray  # per row: the value at its position occurs twice or more
+    counts: np.ndarray  # of those
     edges: np.ndarray  # halfway between distinct values, and as far beyond the first and the last
     logged: bool
 
     @classmethod
     def of(cls, measurement: Measurement, sign: int) -> "_Side | None":
         """None if no detected value occurs twice, or all are equal."""
-        detected, censored = measurement.detected, measurement.below if sign > 0 else measurement.above
-        values = np.where(detected | censored, sign * measurement.substituted(1.0), np.nan)
-        ordered = np.sort(values[detected])
-        firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _SAME * np.abs(ordered))
-        if not 1 < len(firsts) < len(ordered):
+
+        def as_reported(numbers: np.ndarray) -> np.ndarray:
+            fraction, exponent = np.frexp(sign * numbers / measurement.rescaled_by)
+            return np.ldexp(fraction.round(10), exponent)  # the division must not part equal numbers
+
+        censored = measurement.below if sign > 0 else measurement.above
+        values = as_reported(np.where(measurement.detected | censored, measurement.substituted(1.0), np.nan))
+        limits = as_reported(measurement.limit if sign > 0 else measurement.upper_limit)
+        distinct, counts = np.unique(values[measurement.detected], return_counts=True)
+        if len(distinct) < 2 or counts.max() < 2:
             return None
-        distinct, counts = ordered[firsts], np.diff(firsts, append=len(ordered))
-        position = np.searchsorted(distinct, values - _SAME * np.abs(values)).clip(max=len(distinct) - 1)
-        tied = (counts[position] > 1) & (values <= ordered[-1])
-        own = sign * (measurement.limit if sign > 0 else measurement.upper_limit)
-        limits = np.where(np.isnan(own), values[censored].min() if censored.any() else -np.inf, own)
         gaps, logged = np.diff(distinct), measurement.scale == "log"
         edges = np.append(distinct - np.append(gaps[0], gaps) / 2, distinct[-1] + gaps[-1] / 2)
         if logged:  # no edge may reach zero
             nearest_zero = 0 if sign > 0 else -1
             edges[nearest_zero] = sign * max(sign * edges[nearest_zero], sign * distinct[nearest_zero] / 2)
-        limits = np.where(censored, values, limits)
-        return cls(values, detected, censored, limits, distinct, position, tied, edges, logged)
+        return cls(values, censored, limits, distinct, counts, edges, logged)
 
     def distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         return np.sign(start) * np.log(end / start) if self.logged else end - start
 
+    def position_of(self, numbers: np.ndarray) -> np.ndarray:
+        """Which distinct value's interval holds each number, or is nearest."""
+        return (np.searchsorted(self.edges, numbers, side="right") - 1).clip(0, len(self.distinct) - 1)
+
+    def moved(self, limits: np.ndarray) -> np.ndarray:
+        """Where limits cut if values were rounded first. Only one that is also a repeated value moves."""
+        position = self.position_of(limits)
+        is_value = np.isclose(self.distinct[position], limits, rtol=_SAME, atol=0) & (self.counts[position] > 1)
+        return np.where(is_value, self.edges[position], limits)
+
+    def batches(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct limits, and the share of the rows that could be detected there that have each."""
+        limits, non_detects = np.unique(self.values[self.censored], return_counts=True)
+        detected_under = (np.cumsum(self.counts) - self.counts)[self.position_of(limits)]
+        return limits, non_detects / (np.cumsum(non_detects) + detected_under)
+
     def reach(self, rounded_first: bool) -> np.ndarray:
         """Per row, the signed distance to the lower end of its interval, or to where its limit really cuts."""
-        ends, top = self.edges[self.position], self.edges[self.position + 1]
-        if not rounded_first:
-            ends = np.where(self.limits < top, np.maximum(ends, self.limits), ends)
-        ends = np.where(self.censored, np.minimum(ends, self.values), ends)
-        return np.where(self.tied, self.distance(self.values, ends), 0.0)
-
-    def usual_limit(self) -> tuple[float, int, np.ndarray]:
-        """The limit of most detected rows, the position of the first value at or over it, and those rows."""
-        limits, counts = np.unique(self.limits[self.detected], return_counts=True)
-        limit = limits[counts.argmax()]
-        first = int(np.searchsorted(self.distinct, limit - _SAME * abs(limit)))
-        return limit, first, self.detected & (self.limits == limit)
+        cut = self.moved if rounded_first else np.asarray
+        position = self.position_of(self.values)
+        # A limit inside an interval shortens it; where rows' limits are unknown, by that batch's share.
+        limits, shares = self.batches()
+        limits, floors = cut(limits), self.edges[:-1].copy()
+        holding = self.position_of(limits)
+        bottom, inside = self.edges[holding], limits < self.edges[holding + 1]
+        np.maximum.at(floors, holding, bottom + inside * shares * (limits - bottom))
+        own, bottom = cut(self.limits), self.edges[position]
+        ends = np.where(own < self.edges[position + 1], np.maximum(bottom, own), bottom)
+        ends = np.where(np.isnan(own), floors[position], ends)
+        ends = np.where(self.censored, cut(self.values), np.where(self.counts[position] > 1, ends, self.values))
+        return np.nan_to_num(self.distance(self.values, ends))
 
     def evidence(self) -> np.ndarray:
-        """Per row; a positive sum says that values were rounded first.
+        """Each row's log likelihood ratio for "rounded first", from its being at a limit or at the next value.
 
-        The value at the limit then holds its whole interval, and is about as dense there as the next value is in
-        its own. Otherwise it holds only the part over the limit. The sum is zero at their geometric mean.
+        Rounded first, the value at a limit holds its whole interval; otherwise, only the part over the limit.
+        The density is taken to be the same in both intervals, which must be steps of one even grid.
         """
-        evidence = np.zeros(len(self.values))
-        if not self.censored.any():
-            return evidence
-        limit, first, rows = self.usual_limit()
-        edges = self.edges[first : first + 3]
-        at_limit, following = (rows & (self.position == first + step) for step in (0, 1))
-        if len(edges) < 3 or edges[0] >= limit or not self.tied[at_limit].any():
-            return evidence
-        whole, part, next_width = self.distance(np.array([edges[0], limit, edges[1]]), edges[[1, 1, 2]])
-        # Rows of a batch whose limit is the next value add to that value, unless their limit is known.
-        under = np.sum((self.censored | self.detected) & (self.position <= first))
-        joining = np.sum(self.censored & (self.position == first + 1)) * np.all(rows == self.detected)
-        evidence[at_limit] = (1 + joining / under) * next_width / np.sqrt(whole * part)
-        evidence[following] = -1.0
-        return evidence
+        limits, shares = self.batches()
+        movable = self.moved(limits) < limits
+        share = np.zeros(len(self.distinct))
+        share[self.position_of(limits[movable])] = shares[movable]
+        whole = self.distance(self.edges[:-1], self.edges[1:])
+        shortened = whole - share * self.distance(self.edges[:-1], self.distinct)
+        gaps, by_value = np.diff(self.distinct), np.zeros(len(self.distinct))
+        for at in np.flatnonzero(share[:-2]):
+            if np.isclose(gaps[at], gaps[at + 1], rtol=1e-3, atol=0):
+                # A batch whose limit is the next value has none at this one.
+                expected = np.array([whole, shortened])[:, at : at + 2] * [1 - share[at + 1], 1]
+                chances = expected / expected.sum(axis=1, keepdims=True)
+                by_value[at : at + 2] += np.log(chances[0] / chances[1])
+        return np.where(self.censored | np.isnan(self.values), 0.0, by_value[self.position_of(self.values)])

@@ -25,7 +25,7 @@ class Cohort:
     overdispersion: float = 1.0  # of counts: their variance over their mean, given covariates and exposures
     # (p, 5, n). Signed distances from a time to the two ends of its interval, or both to where its limit really
     # cuts: one pair if values were rounded after they were compared with the limit, and one if before. Last, the
-    # row's evidence for "before". All are 0 for an exact value.
+    # row's log likelihood ratio for "before". All are 0 for an exact value.
     rounding: np.ndarray | None = None
 
     @property
