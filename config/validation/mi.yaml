@@ -92,7 +92,7 @@ zhang_crossover_effect4_censored41:
   effect: 4
   censored: 0.41
 
-# Beyond the paper's rows: heavier censoring, and the 8 subjects per sequence that its text mentions.
+# Beyond the paper's rows: heavier censoring, the 8 subjects per sequence that its text mentions, and no period effect.
 
 parallel_censored45:
   <<: *parallel
@@ -114,4 +114,17 @@ small_crossover_censored45:
   <<: *crossover
   title: "Crossover of 8 per sequence, effect 2, 45% censored"
   subjects: 8
+  censored: 0.45
+
+steady_crossover_censored45:
+  <<: *crossover
+  title: "Crossover without a period effect, effect 2, 45% censored"
+  period_effect: 0
+  censored: 0.45
+
+small_steady_crossover_censored45:
+  <<: *crossover
+  title: "Crossover of 8 per sequence without a period effect, effect 2, 45% censored"
+  subjects: 8
+  period_effect: 0
   censored: 0.45
