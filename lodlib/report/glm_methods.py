@@ -104,8 +104,6 @@ def _estimation(view: View) -> list[str]:
             f"distribution was estimated by {descriptions[two_stage[0]]}.",
             "Second, the outcome's likelihood was maximised after averaging over the values beyond each row's limits.",
         ]
-        if COPULA in two_stage and view.result.details["rounded"]:
-            sentences.append("The copula method's curves took tied values as spread evenly over their intervals.")
         if COPULA in two_stage and (dispersion := view.result.details["overdispersion"]) > 1:
             sentences.append(
                 "Because the counts were overdispersed, the copula method used the quasi-Poisson likelihood, with the "
@@ -120,6 +118,8 @@ def _estimation(view: View) -> list[str]:
             sentences.append(
                 f"We repeated this with {sentence_list(descriptions[method] for method in two_stage[1:])}."
             )
+        if COPULA in two_stage and view.result.details["rounded"]:
+            sentences.append("The copula method's curves took tied values as spread evenly over their intervals.")
     if others:
         sentences.append(f"For comparison we also used {sentence_list(others)}.")
     if modelled["above"].any() and any(method.startswith("substitute") for method in view.estimated):

@@ -96,6 +96,13 @@ def test_the_reading_of_the_limit_is_reported(report, words):
     assert sum("coarsely rounded" in text and words in text for text in warnings) == 1
 
 
+@pytest.mark.parametrize("report", ["compared first", "not quantified"])
+def test_a_lump_at_the_limit_speaks_against_the_marginal_method(report):
+    frame, spec = cohort(1, 500), {"limit": 0.15, "quantitation_limit": 0.4} if report == "not quantified" else {}
+    result = fit(frame.assign(z=REPORTS[report](frame["z"].to_numpy(), None)), spec, methods=["two_stage_marginal"])
+    assert any("many equal values at the limit of z" in text for text in result.warnings)
+
+
 def test_rounding_is_seen_through_a_dilution_correction():
     frame = cohort(1, 3000)
     true = fit(frame).estimates["estimate"].iloc[-1]
@@ -112,7 +119,7 @@ def test_the_user_can_state_the_order():
     judged, same, other = (fit(frame, rounded_first=stated) for stated in (None, True, {"z": False}))
     assert judged.estimates.equals(same.estimates)
     assert other.estimates["estimate"].iloc[-1] > same.estimates["estimate"].iloc[-1] + 0.05
-    assert any(text.endswith("0.2 as stated.") for text in other.warnings)
+    assert any("0.2 as stated. The other" in text for text in other.warnings)
 
 
 @pytest.mark.parametrize("values", [[2, 2, 2, 2, 2, 4, 4, 8, 8], [2, 3, 3, 3, 3, 4, 4, 5, 5]])

@@ -75,6 +75,8 @@ def marginal_doubts(details: Mapping[str, Any], labels: Mapping[str, str]) -> li
             f"it places non-detects of {listing(short)} too near the limit, because over {MUCH_IGNORED:.0%} of "
             "their probability lies beyond the last detected residual"
         )
+    if lumped := [labels[name] for name in details["lumped"]]:
+        doubts.append(f"it takes the many equal values at the limit of {listing(lumped)} as exact")
     return doubts
 
 

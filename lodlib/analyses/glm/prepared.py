@@ -1,6 +1,6 @@
 """The data of one analysis after triage: what every method starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,7 @@ class Prepared:
     reference_levels: dict[str, str]
     rounding: np.ndarray  # per modelled exposure, see rounding.describe
     overdispersion: float = 1.0
+    lumped: Sequence[str] = ()  # modelled exposures with many equal values at a limit
 
     @property
     def flow(self) -> list[dict[str, Any]]:
@@ -121,7 +122,7 @@ class Prepared:
         parts = [table, pd.DataFrame({"outcome": self.outcome})]
         parts += [self.covariates.add_prefix("design:"), self.aft_covariates.add_prefix("aft:")]
         parts += [pd.DataFrame(self.rounding.reshape(-1, len(table)).T).add_prefix("rounding:")]
-        plain = ("family", "handling", "transforms", "reference_levels", "overdispersion")
+        plain = ("family", "handling", "transforms", "reference_levels", "overdispersion", "lumped")
         facts["glm"] = {name: getattr(self, name) for name in plain}
         storage.write_parquet(path, "prepared glm data", pd.concat(parts, axis=1), facts)
 
@@ -152,11 +153,14 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     for name in names:
         triage.check_usable(exposures[name], handling[name], transforms[name])
         warnings += triage.cautions(read.measurements[name], handling[name])
-    rounded_first, rounded = _by_exposure(analysis, "rounded_first", None), np.zeros((0, 5, len(read.frame)))
+    rounded_first, described, lumped = _by_exposure(analysis, "rounded_first", None), [], []
     for name in (name for name in names if handling[name] == "modelled"):
-        described = rounding.describe(read.measurements[name], rounded_first[name])
-        warnings += rounding.cautions(read.measurements[name], described, rounded_first[name] is not None)
-        rounded = np.concatenate([rounded, [described]])
+        values = read.measurements[name]
+        described.append(rounding.describe(values, rounded_first[name]))
+        warnings += (coarse := list(rounding.cautions(values, described[-1], rounded_first[name] is not None)))
+        if coarse or values.between.mean() >= rounding.MANY_AT_LIMIT:
+            lumped.append(name)
+    rounded = np.array(described).reshape(-1, 5, len(read.frame))
 
     outcome = outcomes.read_outcome(analysis, read)
     _refuse_exposures_in(analysis["covariates"], names, list(read.frame))
@@ -186,7 +190,7 @@ def prepare(data: Any, measurements: Mapping[str, Any], analysis: Mapping[str, A
     for name in prepared.modelled:
         warnings += _uninformed_slopes(exposures[name].label, aft_matrix[exposures[name].detected], aft_names)
     aft_covariates = pd.DataFrame(aft_matrix[:, 1:], columns=aft_names[1:])
-    return replace(prepared, aft_covariates=aft_covariates, overdispersion=overdispersion)
+    return replace(prepared, aft_covariates=aft_covariates, overdispersion=overdispersion, lumped=lumped)
 
 
 def _by_exposure(analysis: Mapping[str, Any], key: str, default: Any) -> dict[str, Any]:

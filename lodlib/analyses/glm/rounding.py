@@ -12,7 +12,7 @@ import numpy as np
 from lodlib.reading.measurement import Measurement
 
 _SAME = 1e-6  # relative; numbers that differ by less differ only through arithmetic or storage
-_MANY_AT_LIMIT = 0.03  # of the rows
+MANY_AT_LIMIT = 0.03  # of the rows
 
 
 def describe(measurement: Measurement, rounded_first: bool | None = None) -> np.ndarray:
@@ -43,7 +43,7 @@ def cautions(measurement: Measurement, described: np.ndarray, stated: bool) -> I
             continue
         limits, non_detects = np.unique(side.values[side.censored], return_counts=True)
         positions = side.position_of(limits)
-        if side.counts[np.unique(positions)].sum() < max(5, _MANY_AT_LIMIT * len(side.values)):
+        if side.counts[np.unique(positions)].sum() < max(5, MANY_AT_LIMIT * len(side.values)):
             continue
         usual = non_detects.argmax()
         limit, cut, first = limits[usual], side.moved(limits)[usual], positions[usual]
@@ -54,8 +54,8 @@ def cautions(measurement: Measurement, described: np.ndarray, stated: bool) -> I
         advice = "" if stated else " Ask the laboratory which came first, and set `rounded_first`."
         yield (
             f"{measurement.label} is coarsely rounded near its limit: {side.counts[first]:,} values were reported as "
-            f"{sign * side.distinct[first]:g}. The other methods take values as exact, and can be biased. "
-            f"two_stage_copula spreads them over their intervals, and {reading}.{advice}"
+            f"{sign * side.distinct[first]:g}. two_stage_copula spreads values over their intervals, and "
+            f"{reading}.{advice} The other methods take values as exact, and can be biased."
         )
 
 

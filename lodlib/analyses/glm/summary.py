@@ -45,6 +45,7 @@ def summarise(
         "aft_covariates": list(prepared.aft_covariates),
         "reference_levels": prepared.reference_levels,
         "rounded": [name for name, own in zip(prepared.modelled, prepared.rounding, strict=True) if own.any()],
+        "lumped": list(prepared.lumped),
         "overdispersion": prepared.overdispersion,
         "scales": {name: values.scale for name, values in prepared.sample.measurements.items()},
         "drawn_method": drawn and drawn.method,
