@@ -11,6 +11,7 @@ from lodlib.analyses.glm.prepared import Prepared
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.cohort import Cohort
 from lodlib.estimators.two_stage.copula import Copula, copula_nodes, unrounded
+from lodlib.estimators.two_stage.kaplan_meier import Curve
 from lodlib.estimators.two_stage.margins import SCORES
 from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
 
@@ -26,27 +27,29 @@ def describe_residuals(
     shown = np.flatnonzero(np.abs(SCORES) <= 3)[::4]
     drawn = unrounded(cohort, first_stage).curves
     for j, (name, sign) in enumerate(zip(prepared.modelled, prepared.signs(), strict=True)):
-        curve, margin, side = first_stage.curves[j], copula.margins[j], cohort.side[j]
+        curve, margin, side = drawn[j], copula.margins[j], cohort.side[j]
         centre = margin.quantiles[len(SCORES) // 2]
-        cumulative = np.cumsum(np.concatenate([[curve.mass_before], curve.masses]))
-        first, stop = curve.reach(first_stage.residuals[j], side)
-        leftover = np.where(side > 0, max(1 - cumulative[-1], 0.0), curve.mass_before) + 1e-12
-        ignored = leftover / (leftover + cumulative[stop] - cumulative[first])
-        curve = drawn[j]
-        cumulative = np.cumsum(np.concatenate([[curve.mass_before], curve.masses]))
+        cumulative = curve.cumulative()
         picked = np.unique(np.linspace(0, len(curve.atoms) - 1, _CURVE_POINTS).astype(int))
         # The height just to the right of each atom, once the axis points towards higher concentrations.
         heights = cumulative[1:] if sign > 0 else 1 - cumulative[:-1]
         firm = (SCORES[shown] >= margin.firm[0]) & (SCORES[shown] <= margin.firm[1])
         described[name] = {
             "tail_share": margin.tail_share(side),
-            "ignored_share": float(ignored[side != 0].mean()),
+            "ignored_share": _ignored_share(first_stage.curves[j], first_stage.residuals[j], side),
             "steps": np.array([sign * (curve.atoms - centre), heights])[:, picked[:: int(sign)]],
             "assumed": np.array(
                 [sign * (margin.quantiles[shown] - centre), np.where(firm, np.nan, ndtr(sign * SCORES[shown]))]
             ),
         }
     return described
+
+
+def _ignored_share(curve: Curve, residuals: np.ndarray, side: np.ndarray) -> float:
+    """The part of the censored rows' probability beyond all atoms, which the marginal method ignores."""
+    cumulative, (first, stop) = curve.cumulative(), curve.reach(residuals, side)
+    leftover = np.where(side > 0, max(1 - cumulative[-1], 0.0), curve.mass_before) + 1e-12
+    return float((leftover / (leftover + cumulative[stop] - cumulative[first]))[side != 0].mean())
 
 
 def expected_values(

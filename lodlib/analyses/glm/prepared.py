@@ -12,7 +12,7 @@ from lodlib.analyses.glm import outcomes, rounding, triage
 from lodlib.design.formula import build_design
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample, select_rows
-from lodlib.design.syntax import columns_of, parse_terms
+from lodlib.design.syntax import columns_of, parse_factors
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.estimators.two_stage.cohort import Cohort
 
@@ -206,7 +206,7 @@ def _by_exposure(analysis: Mapping[str, Any], key: str, default: Any) -> dict[st
 
 def _refuse_exposures_in(covariates: list[str], exposures: list[str], columns: list[str]) -> None:
     for text in covariates:
-        used = [name for term in parse_terms(text, columns) for node in term for name in columns_of(node)]
+        used = [name for node in parse_factors(text, columns) for name in columns_of(node)]
         if twice := [name for name in used if name in exposures]:
             raise InputError(
                 f"{twice[0]} is among the `exposures`, and the covariate {text} uses it too. An exposure enters as "

@@ -17,6 +17,10 @@ class Curve:
     at_or_after: np.ndarray  # per atom, the rows known to lie at or after it: those at risk
     at_or_before: np.ndarray
 
+    def cumulative(self) -> np.ndarray:
+        """The mass before the first atom, and up to each."""
+        return np.cumsum(np.concatenate([[self.mass_before], self.masses]))
+
     def reach(self, residual: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For censored rows, the range [first, stop) of atoms strictly beyond their limit."""
         first = np.where(side > 0, np.searchsorted(self.atoms, residual, "right"), 0)
