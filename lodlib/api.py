@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lodlib.config import Settings, complete
+from lodlib.config.schema import Settings, complete
 from lodlib.errors import InputError
 
 if TYPE_CHECKING:

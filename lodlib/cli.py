@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import lodlib
-from lodlib.config_file import DEFAULT_CONFIG, read_config
+from lodlib.config.loading import DEFAULT_CONFIG, read_config
+from lodlib.config.paths import ROOT
 from lodlib.errors import InputError
-from lodlib.paths import ROOT
 
 # Snakemake's usual options that describe or tidy a run, and make no report.html.
 _NO_RUN = (
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return run(argv[1:])
         arguments = _parser().parse_args(argv)
         if arguments.command == "check":
-            from lodlib.inspection import check
+            from lodlib.commands.check import check
 
             print(check(arguments.configfile))
         else:
@@ -55,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
 def init(directory: Path, data: Path | None) -> Path:
     """Write a study's config in `directory`, and return its path. No file is ever overwritten."""
     if data is not None:
-        from lodlib.drafting import draft_study
+        from lodlib.commands.drafting import draft_study
 
         return draft_study(directory, data)
     data_files = sorted(path.relative_to(ROOT) for path in (ROOT / "config" / "data").iterdir())

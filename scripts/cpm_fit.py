@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 from lodlib.analyses.cpm.stages import analyse, prepare_sample
 from lodlib.analyses.result import write_result
 from lodlib.design.sample import Sample
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

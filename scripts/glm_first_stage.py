@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.first_stage import fit_tables
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.second_stage import fit_methods
 from lodlib.analyses.glm.stored import Stored
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 from lodlib.storage import write_csv
 
 if TYPE_CHECKING:

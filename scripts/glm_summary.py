@@ -4,7 +4,7 @@ from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
 from lodlib.analyses.glm.summary import summarise
 from lodlib.analyses.result import write_result
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -1,7 +1,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 from lodlib.analyses.result import read_summary
 from lodlib.report.page import write_section
-from lodlib.step import logged_step
+from lodlib.runtime.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -1,8 +1,8 @@
 from typing import TYPE_CHECKING
 
 from lodlib import storage
+from lodlib.runtime.step import logged_step
 from lodlib.simulation.performance import run_samples
-from lodlib.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -4,9 +4,9 @@ import pandas as pd
 
 from lodlib import storage
 from lodlib.report.validation import write_validation_page
+from lodlib.runtime.step import logged_step
 from lodlib.simulation.performance import summarize
 from lodlib.simulation.studies import Study
-from lodlib.step import logged_step
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -10,7 +10,7 @@ import yaml
 from hypothesis import settings
 
 from lodlib.analyses.result import read_summary, write_result
-from lodlib.config import complete
+from lodlib.config.schema import complete
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -15,7 +15,7 @@ import pandas as pd
 from lodlib.design.columns import ISO_DATE, Locate, as_numbers, holds_numbers, level_name, levels_of, meant_as_numbers
 from lodlib.design.syntax import columns_of, function_of, label
 from lodlib.errors import InputError, listing
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 UNDECIDED = 0.5
 _FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {

@@ -12,8 +12,8 @@ from lodlib import storage
 from lodlib.design.columns import Locate, holds_numbers, level_name, levels_of, meant_as_numbers, settle_numbers_in_text
 from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors
 from lodlib.errors import InputError, listing
+from lodlib.measurement import BOUNDS, Measurement
 from lodlib.reading.files import parts
-from lodlib.reading.measurement import BOUNDS, Measurement
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,11 @@ def select_rows(
     With `keep_missing`, a row stays if it lacks only `measured` values.
     """
     # Imported here, so that the steps that only load a sample do not pay for the readers.
-    from lodlib.config import complete, near_misses
+    from lodlib.config.schema import complete
+    from lodlib.design.mentions import near_misses
     from lodlib.design.subset import Spellings, apply_subset
-    from lodlib.reading.limits import read_measurements
-    from lodlib.reading.table import read_table
+    from lodlib.reading.measurements.limits import read_measurements
+    from lodlib.reading.tables.sources import read_table
 
     texts = [subset or "", *terms]
     specs = {

@@ -11,7 +11,7 @@ import numpy as np
 from lodlib.design.expressions import UNDECIDED, Interpreter
 from lodlib.design.syntax import columns_of
 from lodlib.errors import InputError
-from lodlib.reading.limits import read_measurements
+from lodlib.reading.measurements.limits import read_measurements
 from lodlib.reading.table import Table
 
 

@@ -114,15 +114,6 @@ class Table:
         return None if values is None else values[self.frame.index.to_numpy()]
 
 
-def read_table(data: Any, measurements: Mapping[str, Any]) -> Table:
-    """Read a DataFrame, or what the config's `data` describes."""
-    from lodlib.reading import sources  # which builds on Table
-
-    if isinstance(data, pd.DataFrame):
-        return sources.from_frame(data, measurements)
-    return sources.from_config(data, measurements)
-
-
 def flow_step(step: str, left_out: int, rows: int) -> dict[str, Any]:
     return {"step": step, "left_out": left_out, "rows": rows}
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lodlib.analyses.cpm.wording import INDEX, ODDS, WALD, plain
 from lodlib.analyses.result import Result
-from lodlib.config import Settings
+from lodlib.config.schema import Settings
 from lodlib.report import cpm_methods
 from lodlib.report.blocks import Block, Heading, Paragraph, Plot, Section, Table
 from lodlib.report.cpm_figures import curves_figure, forest_figure, percentile_name, transformation_figure

@@ -1,7 +1,7 @@
 """The methods paragraphs and references of a `cpm` analysis."""
 
 from lodlib.analyses.result import Result
-from lodlib.config import Settings
+from lodlib.config.schema import Settings
 from lodlib.report.formatting import exact_percent, percent, sentence_list
 
 _TIAN = (

@@ -11,14 +11,14 @@ from scipy.special import ndtr, ndtri
 from lodlib.analyses.cpm.comparators import substituted
 from lodlib.analyses.cpm.result import CpmResult
 from lodlib.analyses.cpm.stages import analyse, prepare_sample
-from lodlib.config import Settings, complete
+from lodlib.config.schema import Settings, complete
 from lodlib.design.sample import Sample
 from lodlib.errors import InputError, NotEstimableError
 from lodlib.estimators.imputation import draw_imputations
 from lodlib.estimators.median import fit_median
 from lodlib.estimators.pooling import pool
 from lodlib.estimators.tobit import fit_tobit
-from lodlib.reading.measurement import SUBSTITUTES, Measurement
+from lodlib.measurement import SUBSTITUTES, Measurement
 from lodlib.simulation.studies import NUMBERS
 
 _LOW, _HIGH = np.log(0.25), np.log(2)

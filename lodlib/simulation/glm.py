@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stages import estimates_only, prepare
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.errors import InputError, NotEstimableError
 from lodlib.simulation import example_glm
 from lodlib.simulation.studies import NUMBERS

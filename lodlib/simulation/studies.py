@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from lodlib.config import MODELS, Settings, complete, model_of, schema
-from lodlib.config_file import read_config
+from lodlib.config.loading import read_config
+from lodlib.config.paths import ROOT
+from lodlib.config.schema import MODELS, Settings, complete, model_of, schema
 from lodlib.errors import InputError, suggestion
-from lodlib.paths import ROOT
 
 FOLDER = ROOT / "config" / "validation"
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]  # what a model's `run_sample` gives for each term

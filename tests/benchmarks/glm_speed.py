@@ -14,7 +14,7 @@ import yaml
 
 import lodlib
 from lodlib.analyses.glm import first_stage, resampling, second_stage, stages
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.simulation.glm import simulate
 from lodlib.simulation.studies import packaged_studies
 

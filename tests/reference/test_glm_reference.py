@@ -5,7 +5,7 @@ import pytest
 
 import lodlib
 from lodlib.analyses.glm.prepared import prepare
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.estimators.glm import fit_plain_glm
 from lodlib.estimators.newton import orthonormal_basis
 from lodlib.estimators.two_stage.aft import first_stage_at

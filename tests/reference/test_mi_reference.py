@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import lodlib
-from lodlib.config import complete
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
+from lodlib.config.schema import complete
 from lodlib.simulation import example_mi, mi
 from lodlib.simulation.studies import packaged_studies
 

@@ -7,7 +7,7 @@ from filelock import FileLock
 
 import lodlib
 from lodlib.cli import main
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
 
 
 def test_version(capsys):

@@ -6,8 +6,9 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from lodlib import InputError
-from lodlib.config import complete, complete_config, measurements_of, schema
-from lodlib.config_file import read_config
+from lodlib.config.loading import read_config
+from lodlib.config.schema import complete, complete_config, schema
+from lodlib.design.mentions import measurements_of
 
 STUDY = """
 data: cohort.csv

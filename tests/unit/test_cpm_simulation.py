@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from lodlib import fit_cpm
-from lodlib.config import complete
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
+from lodlib.config.schema import complete
 from lodlib.simulation import cpm, example_cpm
 from lodlib.simulation.studies import FOLDER, chosen_studies
 

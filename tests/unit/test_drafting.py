@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from yaml import safe_load
 
 from lodlib import InputError
-from lodlib.config import complete_config
-from lodlib.config_file import read_config
-from lodlib.drafting import _yaml, draft_study
-from lodlib.inspection import check
+from lodlib.commands.check import check
+from lodlib.commands.drafting import _yaml, draft_study
+from lodlib.config.loading import read_config
+from lodlib.config.schema import complete_config
 
 
 @pytest.fixture

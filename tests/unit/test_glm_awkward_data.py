@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 import lodlib
 from lodlib.analyses.glm.prepared import Prepared, prepare
-from lodlib.config import complete
+from lodlib.config.schema import complete
 
 KEYS = {"outcome": "y", "exposures": ["a", "b"], "covariates": ["age"], "bootstrap": {"replicates": 0}}
 COUNTS = {"family": "poisson", "methods": ["two_stage_copula"]}

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import lodlib
 from lodlib.analyses.glm import rounding
 from lodlib.analyses.glm.prepared import Prepared, prepare
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.estimators.two_stage.kaplan_meier import residual_curve, spread_curve
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 
 def measurement(values, below, scale="linear"):

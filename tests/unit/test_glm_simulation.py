@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lodlib
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.simulation.glm import run_sample, simulate
 
 

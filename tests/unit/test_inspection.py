@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from lodlib import InputError
-from lodlib.inspection import check
+from lodlib.commands.check import check
 
 MEASUREMENTS = {"Hg": {"limit": 0.5, "quantitation_limit": 0.8}}
 ANALYSES = {
@@ -42,7 +42,7 @@ def test_counts_and_limits_without_analyses(study):
 
 def test_each_analysis_shows_its_rows_and_handling_without_numba(study):
     config = study(measurements=MEASUREMENTS, analyses=ANALYSES)
-    code = f"import sys, lodlib.inspection as i; print(i.check({config!r})); assert 'numba' not in sys.modules"
+    code = f"import sys, lodlib.commands.check as i; print(i.check({config!r})); assert 'numba' not in sys.modules"
     text = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
     assert re.search(r"58 +2 +Missing Hg", text)
     assert re.search(r"Hg +15 +25.9% +modelled", text)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.simulation.mi import simulate
 
 

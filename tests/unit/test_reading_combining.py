@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
 from lodlib import InputError
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.reading.files import input_files
-from lodlib.reading.limits import read_measurements
-from lodlib.reading.table import read_table
+from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.tables.sources import read_table
 
 INF, NAN = np.inf, np.nan
 

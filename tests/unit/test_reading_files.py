@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_equal
 
 from lodlib import InputError
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.reading import files
-from lodlib.reading.limits import read_measurements
-from lodlib.reading.table import read_table
+from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.tables.sources import read_table
 
 CLEAN = "id,site,age,Hg\n1,Malmö,30.5,<0.13\n2,Lund,41,1.25\n3,Lund,,0.5\n4,Malmö,28,2\n"
 FRAME = pd.DataFrame(

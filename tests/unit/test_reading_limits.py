@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from lodlib import InputError
-from lodlib.config import complete
-from lodlib.reading.limits import read_measurements
-from lodlib.reading.table import read_table
+from lodlib.config.schema import complete
+from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.tables.sources import read_table
 
 INF, NAN = np.inf, np.nan
 

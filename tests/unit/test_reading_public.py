@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from lodlib import InputError
-from lodlib.config import complete
-from lodlib.reading.limits import read_measurements
-from lodlib.reading.table import read_table
+from lodlib.config.schema import complete
+from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.tables.sources import read_table
 
 
 @pytest.fixture

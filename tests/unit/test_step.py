@@ -3,11 +3,12 @@ import os
 import subprocess
 import sys
 
-from lodlib.step import FailureLogs, make_python_safe_for_shell
+from lodlib.runtime.step import FailureLogs, make_python_safe_for_shell
 
 
 def step(log, body):
-    code = f"import numba, pyarrow, lodlib.step\nwith lodlib.step.logged_step({str(log)!r}, 1):\n {body}"
+    code = "import numba, pyarrow, lodlib\nfrom lodlib.runtime import step\n"
+    code += f"with step.logged_step({str(log)!r}, 1):\n {body}"
     environment = {"OPENBLAS_NUM_THREADS": "2", "NUMBA_NUM_THREADS": "2"}
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lodlib import InputError
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.design.sample import Sample, select_rows
 
 STUDY = pd.DataFrame(

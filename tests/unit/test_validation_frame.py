@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from lodlib import InputError
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.simulation import performance
 from lodlib.simulation.studies import FOLDER, Study, chosen_studies
 

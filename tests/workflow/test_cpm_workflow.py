@@ -3,7 +3,7 @@
 import pandas as pd
 
 from lodlib import fit_cpm
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
 
 
 def test_the_workflow_gives_the_numbers_of_the_python_interface(run_workflow, tmp_path):

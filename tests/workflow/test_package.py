@@ -6,7 +6,7 @@ import zipfile
 import yaml
 from hatchling.builders.wheel import WheelBuilder
 
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
 
 
 def test_wheel_carries_the_workflow_and_is_never_written_to(tmp_path):

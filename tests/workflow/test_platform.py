@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from lodlib.paths import ROOT
+from lodlib.config.paths import ROOT
 
 LODLIB = [sys.executable, "-m", "lodlib.cli"]
 RUN = [*LODLIB, "run", "--configfile", "study.yaml"]

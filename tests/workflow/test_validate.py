@@ -1,6 +1,6 @@
 import pandas as pd
 
-from lodlib.config import complete
+from lodlib.config.schema import complete
 from lodlib.simulation.performance import run_samples, summarize
 from lodlib.simulation.studies import chosen_studies
 

@@ -11,12 +11,14 @@ dependencies:
   - jinja2 >=3.1
   - jsonschema >=4.20
   - matplotlib-base >=3.9
+  - msgspec >=0.19
   - numba >=0.61
   - numpy >=2.0
   - pandas >=2.2
   - pyarrow >=16
   - pyreadstat >=1.2
   - python-calamine >=0.3
+  - python-docx >=1.1
   - pyyaml >=6
   - scipy >=1.15
   - threadpoolctl >=3.5

@@ -5,13 +5,15 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
-from lodlib import InputError, results_folder
-from lodlib.config import MODELS, complete_config, measurements_of
-from lodlib.config_file import DEFAULT_CONFIG, read_config
-from lodlib.fingerprints import code, data_fingerprint, megabytes
+from lodlib import InputError
+from lodlib.runtime import results_folder
+from lodlib.config.schema import MODELS, complete_config
+from lodlib.design.mentions import measurements_of
+from lodlib.config.loading import DEFAULT_CONFIG, read_config
+from lodlib.runtime.fingerprints import code, data_fingerprint, megabytes
 from lodlib.reading.files import readable_files
 from lodlib.simulation.studies import FOLDER, chosen_studies
-from lodlib.step import FailureLogs, make_python_safe_for_shell
+from lodlib.runtime.step import FailureLogs, make_python_safe_for_shell
 
 CONDA = "../envs/lodlib.yaml"
 FAILURES = FailureLogs("logs")

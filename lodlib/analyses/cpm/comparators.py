@@ -16,7 +16,7 @@ from lodlib.estimators.pooling import pool
 from lodlib.estimators.sandwich import cluster_sandwich
 from lodlib.estimators.subject_imputation import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
-from lodlib.reading.measurement import SUBSTITUTES, Measurement
+from lodlib.measurement import SUBSTITUTES, Measurement
 
 
 def compare(method: str, problem: Problem, imputations: int, rng: np.random.Generator) -> Coefficients:

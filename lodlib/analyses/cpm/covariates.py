@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.cpm.wording import plain
-from lodlib.config import Settings
+from lodlib.config.schema import Settings
 from lodlib.design.columns import as_numbers, level_codes, level_name, levels_of
 from lodlib.design.expressions import Interpreter
 from lodlib.design.factors import Factor, define_factor

@@ -9,7 +9,7 @@ from lodlib.analyses.cpm.covariates import Covariates
 from lodlib.analyses.cpm.wording import WALD, outcome_text
 from lodlib.design.columns import level_name
 from lodlib.estimators.cpm.distribution import Distribution
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 TEXTS = [f"{name}_text" for name in WALD]
 CURVE_COLUMNS = ["covariate", "value", "level", "quantile", "threshold", *WALD, *TEXTS, "note"]

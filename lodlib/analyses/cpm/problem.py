@@ -9,7 +9,7 @@ from lodlib.estimators.cpm.cells import Cells
 from lodlib.estimators.cpm.covariance import cluster_covariance, model_covariance
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.estimators.cpm.fit import fit_cpm
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from lodlib.analyses.cpm.problem import Coefficients, Problem
 from lodlib.analyses.cpm.result import CpmResult, TablesOnDemand
 from lodlib.analyses.cpm.wording import limits_table, scale_of
 from lodlib.analyses.result import not_estimable_table, wald_table
-from lodlib.config import Settings, complete
+from lodlib.config.schema import Settings, complete
 from lodlib.design.formula import build_design
 from lodlib.design.sample import Sample, select_rows
 from lodlib.errors import InputError, NotEstimableError

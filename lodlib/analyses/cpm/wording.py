@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 # The columns of an estimate and its limits, on each scale.
 WALD = ["estimate", "conf_low", "conf_high"]

@@ -10,7 +10,7 @@ from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.glm import fit_plain_glm
-from lodlib.reading.measurement import SUBSTITUTES
+from lodlib.measurement import SUBSTITUTES
 
 FRACTIONS = {"complete_case": 1.0, **SUBSTITUTES}
 OPEN_TERM = "absent from the rows used, collinear in them, or a perfect predictor of the outcome (separation)"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 _SAME = 1e-6  # relative; numbers that differ by less differ only through arithmetic or storage
 MANY_AT_LIMIT = 0.03  # of the rows

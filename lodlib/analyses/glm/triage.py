@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lodlib.errors import InputError
-from lodlib.reading.measurement import SUBSTITUTES, Measurement
+from lodlib.measurement import SUBSTITUTES, Measurement
 
 PER_LOG = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
 SQRT_HALF = SUBSTITUTES["substitute_lod_sqrt2"]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lodlib.analyses.mi.trial import Biomarker, Trial
 from lodlib.design.sample import Sample
-from lodlib.reading.measurement import STATES, Measurement
+from lodlib.measurement import STATES, Measurement
 
 MOST_POINTS = 250  # in one arm of a plot
 TINY, HUGE = np.finfo(float).tiny, np.finfo(float).max

@@ -12,7 +12,7 @@ from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
 from lodlib.design.syntax import quoted
 from lodlib.errors import InputError, listing
-from lodlib.reading.measurement import Measurement
+from lodlib.measurement import Measurement
 
 LOG_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from lodlib.paths import PACKAGE
+from lodlib.config.paths import PACKAGE
 
 HASHED_BYTES = 50_000_000
 # Source that any step may run. The first holds the version, which the report prints.
-_COMMON = ("__init__.py", "config.py", "errors.py", "step.py", "storage.py", "reading/measurement.py")
+_COMMON = ("__init__.py", "config", "errors.py", "runtime", "storage.py", "measurement.py", "records.py")
 _COMPRESSED = (".parquet", ".pq", ".xlsx", ".ods", ".zsav", ".gz", ".zip")
 
 

@@ -40,6 +40,11 @@ _SUFFIXES = {
 }
 
 
+def read_table(data: Any, measurements: Specs) -> Table:
+    """Read a DataFrame, or what the config's `data` describes."""
+    return from_frame(data, measurements) if isinstance(data, pd.DataFrame) else from_config(data, measurements)
+
+
 def from_frame(frame: pd.DataFrame, measurements: Specs) -> Table:
     name = "the DataFrame"
     if isinstance(frame.columns, pd.MultiIndex):

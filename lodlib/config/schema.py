@@ -4,8 +4,7 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,11 +12,9 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 from jsonschema.exceptions import best_match
 
-from lodlib.config_file import LOADER
-from lodlib.design.syntax import mentions
+from lodlib.config.loading import LOADER
+from lodlib.config.paths import ROOT
 from lodlib.errors import InputError, listing, suggestion
-from lodlib.paths import ROOT
-from lodlib.reading.files import as_list
 
 Settings = dict[str, Any]
 MODELS = ("glm", "cpm", "mi")
@@ -27,42 +24,13 @@ _NUMERIC_PLACE = re.compile(r"(limit|multiply_by|\.(limits|units)\..+)$")
 
 @cache
 def schema() -> Settings:
-    return yaml.load((ROOT / "workflow" / "schemas" / "config.schema.yaml").read_text("utf-8"), LOADER)
-
-
-def measurements_of(analysis: Settings, config: Settings) -> Settings:
-    """The declared measurements that the analysis names, in any letter case, and those that they name.
-
-    Near misses of an undeclared exposure or outcome come too, so that the analysis can warn of them.
-    """
-    declared = config["measurements"]
-    texts = list(_texts([value for key, value in analysis.items() if key not in ("title", "data")]))
-    used: set[str] = set()
-    while found := [
-        name
-        for name in declared.keys() - used
-        if any(name.casefold() in text and mentions(text, name.casefold()) for text in texts)
-    ]:
-        used.update(found)
-        texts = list(_texts([{**declared[name], "label": None} for name in found]))
-    for name in analysis.get("exposures") or as_list(analysis["outcome"]):
-        if name not in declared:
-            used.update(near_misses(name, declared))
-    return {name: declared[name] for name in sorted(used)}
-
-
-def near_misses(name: str, declared: Iterable[str]) -> list[str]:
-    """The names among `declared` that could be `name` mistyped."""
-    by_folded = {other.casefold(): other for other in declared}
-    return [by_folded[other] for other in get_close_matches(name.casefold(), by_folded, n=5, cutoff=0.75)]
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value.casefold()
-    elif isinstance(value, dict | list):
-        for item in [*value, *value.values()] if isinstance(value, dict) else value:
-            yield from _texts(item)
+    """The files of workflow/schemas as one schema, whose definitions refer to each other by name alone."""
+    parts = {
+        path.name: yaml.load(re.sub(r'"[\w.]+#/', '"#/', path.read_text("utf-8")), LOADER)
+        for path in sorted((ROOT / "workflow" / "schemas").glob("*.schema.yaml"))
+    }
+    definitions = {name: definition for part in parts.values() for name, definition in part["$defs"].items()}
+    return {**parts["config.schema.yaml"], "$defs": definitions}
 
 
 def complete_config(config: Mapping[str, Any]) -> Settings:

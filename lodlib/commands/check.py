@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lodlib.config import Settings, complete_config, measurements_of
-from lodlib.config_file import read_config
+from lodlib.config.loading import read_config
+from lodlib.config.schema import Settings, complete_config
+from lodlib.design.mentions import measurements_of
 from lodlib.errors import InputError, listing, suggestion
-from lodlib.reading.limits import read_measurements
-from lodlib.reading.measurement import STATES, Measurement
-from lodlib.reading.table import Table, counted, read_table
+from lodlib.measurement import STATES, Measurement
+from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.table import Table, counted
+from lodlib.reading.tables.sources import read_table
 
 
 def check(config_path: str | os.PathLike[str]) -> str:

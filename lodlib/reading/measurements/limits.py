@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from lodlib.errors import InputError
+from lodlib.measurement import Measurement
 from lodlib.reading import cautions
 from lodlib.reading.cells import CENSORED, Kind, Words, own_words, parse_cell, word_key
 from lodlib.reading.file_limits import LIMITS, TO_FILL_IN, cells_in, limits_in
 from lodlib.reading.flags import flag_keys, is_flagged
-from lodlib.reading.measurement import Measurement
 from lodlib.reading.numbers import PLAIN
 from lodlib.reading.rescaling import converted, rescaled, unit_factors
 from lodlib.reading.results import Results

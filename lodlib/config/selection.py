@@ -1,0 +1,20 @@
+"""The settings that every model shares: which rows are analysed, how they were sampled, and what they are called."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """Each model's settings for `prepare` extend this. A field has the name of its config key."""
+
+    subset: str | None = None
+    derived: dict[str, str] = field(default_factory=dict)
+    weights: str | None = None
+    strata: str | None = None
+    cluster: str | None = None
+
+
+@dataclass(frozen=True)
+class Label:
+    label: str | None = None
+    levels: dict[str, str] = field(default_factory=dict)  # by the level's code, as `level_name` prints it

@@ -1,0 +1,57 @@
+"""How the rows were sampled, and the two ways in which that gives standard errors.
+
+Row i has the weight w_i and belongs to one unit. Units were drawn independently within strata, and stratum h has H_h of
+them. Independent rows are units of one row each, and repeated visits are units of one person, both in one stratum.
+
+    Linearised:   V = sum_h H_h / (H_h - 1) sum_u (t_u - mean_h t)(t_u - mean_h t)',   t_u = the influences of u's rows
+    Replicated:   draw H_h - 1 units with replacement; f_u = H_h / (H_h - 1) times u's count (Rao and Wu 1988)
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+# A replicate's factors are 1 + FAY (f - 1), and its deviations are divided by FAY. No row then vanishes (Fay 1989).
+FAY = 0.5
+
+
+@dataclass(frozen=True)
+class Sampling:
+    weights: np.ndarray  # (n,) positive, with a mean of 1. They are never counts of rows
+    units: np.ndarray  # (n,) each row's unit, as a position in `strata`
+    strata: np.ndarray  # (units,) each unit's stratum, from 0. Units without an analysed row stay: a subset is a domain
+    stated: bool = True  # False if the analysis names no weights, strata or cluster
+
+    @classmethod
+    def independent(cls, rows: int) -> "Sampling":
+        return cls(np.ones(rows), np.arange(rows), np.zeros(rows, np.int64), stated=False)
+
+    @property
+    def df(self) -> float:
+        """For t intervals: units less strata, but no more than the units with analysed rows can give."""
+        occupied = np.count_nonzero(np.bincount(self.units))
+        return float(min(len(self.strata) - self.strata.max() - 1, occupied - 1))
+
+    def take(self, rows: np.ndarray) -> "Sampling":
+        """Some of the rows, as a domain of the same design."""
+        weights = self.weights[rows]
+        if not self.stated:
+            return Sampling.independent(len(weights))
+        return replace(self, weights=weights / weights.mean() if len(weights) else weights, units=self.units[rows])
+
+    def covariance(self, influence: np.ndarray) -> np.ndarray:
+        """The linearised covariance. `influence` (n, k) is each row's weighted score times the inverse information."""
+        totals = np.column_stack([np.bincount(self.units, column, len(self.strata)) for column in influence.T])
+        sizes = np.bincount(self.strata)
+        means = np.column_stack([np.bincount(self.strata, column) for column in totals.T]) / sizes[:, None]
+        deviations = totals - means[self.strata]
+        return (deviations.T * (sizes / (sizes - 1))[self.strata]) @ deviations
+
+    def replicate_factors(self, rng: np.random.Generator) -> np.ndarray:
+        """(n,) the factors on the weights in one replicate. Divide the replicate's deviation by FAY."""
+        sizes = np.bincount(self.strata)
+        by_stratum = np.argsort(self.strata, kind="stable")
+        first = np.cumsum(sizes) - sizes
+        drawn = by_stratum[np.repeat(first, sizes - 1) + rng.integers(np.repeat(sizes, sizes - 1))]
+        factors = np.bincount(drawn, minlength=len(self.strata)) * (sizes / (sizes - 1))[self.strata]
+        return 1 + FAY * (factors[self.units] - 1)

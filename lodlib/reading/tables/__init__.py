@@ -1,0 +1,1 @@
+"""From the cells of files to one table: joins, stacks and long files."""
