@@ -2,28 +2,25 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lodlib import storage
+from lodlib.records import from_plain, to_plain
 
 ESTIMATE_COLUMNS = ["method", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value", "n"]
+Details = TypeVar("Details")
 
 
-@dataclass(frozen=True)
-class Result:
-    """`estimates` is the table of estimates.csv; `tables` holds the other CSV files by name."""
-
-    estimates: pd.DataFrame
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)  # JSON-able facts for the report; internal
-
-    def __repr__(self) -> str:
-        notes = "".join(f"\nWarning: {warning}" for warning in self.warnings)
-        return self.estimates[ESTIMATE_COLUMNS].to_string(index=False, max_rows=120) + notes
+@dataclass(frozen=True, repr=False)
+class Result(Generic[Details]):
+    estimates: pd.DataFrame  # the table of estimates.csv
+    tables: Mapping[str, pd.DataFrame]  # the other CSV files, by name
+    warnings: list[str]
+    details: Details  # the model's record of what the report needs besides the tables; internal
+    asides: list[str] = field(default_factory=list)  # those of the warnings that do not bear on the headline method
 
 
 def wald_table(
@@ -52,7 +49,7 @@ def not_estimable_table(method: str, terms: Sequence[str], n: int, reason: objec
     return wald_table(method, terms, blank, blank, n, 0.95, note=f"not estimable: {reason}")
 
 
-def write_result(result: Result, paths: Mapping[str, str], bulky: Collection[str] = ()) -> None:
+def write_result(result: Result[Any], paths: Mapping[str, str], bulky: Collection[str] = ()) -> None:
     """Write `estimates`, `estimates_parquet`, `summary` and each named table to its entry in `paths`.
 
     The summary feeds the report. It leaves out the `bulky` tables, which have a line per row of data.
@@ -62,16 +59,19 @@ def write_result(result: Result, paths: Mapping[str, str], bulky: Collection[str
         if name in paths:
             storage.write_csv(paths[name], table)
     storage.write_parquet(paths["estimates_parquet"], "estimates", result.estimates)
-    columns = {
-        name: table.astype(object).where(table.notna(), np.nan).to_dict("list")
-        for name, table in tables.items()
-        if name not in bulky
+    summary = {
+        "tables": {name: table for name, table in tables.items() if name not in bulky},
+        "warnings": result.warnings,
+        "asides": result.asides,
+        "details": result.details,
     }
-    summary = {"tables": columns, "warnings": list(result.warnings), "details": result.details}
-    storage.write_json(paths["summary"], "summary", summary)
+    storage.write_json(paths["summary"], "summary", to_plain(summary))
 
 
-def read_summary(path: storage.PathLike) -> Result:
+def read_summary(path: storage.PathLike, kind: type | None = None) -> Result[Any]:
+    """`kind` is the model's class of details. Without it they stay plain data, as do those of format 1."""
     summary = storage.read_json(path, "summary")
     tables = {name: pd.DataFrame(columns) for name, columns in summary["tables"].items()}
-    return Result(tables.pop("estimates"), tables, summary["warnings"], summary["details"])
+    is_format_1 = "asides" not in summary
+    details = summary["details"] if kind is None or is_format_1 else from_plain(kind, summary["details"])
+    return Result(tables.pop("estimates"), tables, summary["warnings"], details, summary.get("asides", []))

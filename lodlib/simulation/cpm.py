@@ -14,9 +14,9 @@ from lodlib.analyses.cpm.stages import analyse, prepare_sample
 from lodlib.config.schema import Settings, complete
 from lodlib.design.sample import Sample
 from lodlib.errors import InputError, NotEstimableError
-from lodlib.estimators.imputation import draw_imputations
+from lodlib.estimators.imputation.independent import draw_imputations
+from lodlib.estimators.imputation.pooling import pool
 from lodlib.estimators.median import fit_median
-from lodlib.estimators.pooling import pool
 from lodlib.estimators.tobit import fit_tobit
 from lodlib.measurement import SUBSTITUTES, Measurement
 from lodlib.simulation.studies import NUMBERS

@@ -6,12 +6,12 @@ from scipy import stats
 from scipy.special import ndtr
 
 from lodlib import NotEstimableError
-from lodlib.estimators.imputation import draw_imputations
+from lodlib.estimators.imputation.independent import draw_imputations
+from lodlib.estimators.imputation.pooling import pool
+from lodlib.estimators.imputation.random_intercept import PRIOR_DF, Chains, draw_subject_imputations, r_hat
+from lodlib.estimators.imputation.truncated import draw_truncated_normal
 from lodlib.estimators.linear import Subjects
-from lodlib.estimators.pooling import pool
-from lodlib.estimators.subject_imputation import PRIOR_DF, Chains, draw_subject_imputations, r_hat
 from lodlib.estimators.tobit import fit_tobit
-from lodlib.estimators.truncated import draw_truncated_normal
 
 INF = np.inf
 

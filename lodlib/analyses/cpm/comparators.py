@@ -9,12 +9,12 @@ from lodlib.analyses.cpm.wording import highest_lower_limit, plain
 from lodlib.design.rank import require_full_rank
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.cpm.cells import find_cells
-from lodlib.estimators.imputation import draw_imputations
+from lodlib.estimators.imputation.independent import draw_imputations
+from lodlib.estimators.imputation.pooling import pool
+from lodlib.estimators.imputation.random_intercept import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.linear import fit_least_squares
 from lodlib.estimators.median import fit_median
-from lodlib.estimators.pooling import pool
 from lodlib.estimators.sandwich import cluster_sandwich
-from lodlib.estimators.subject_imputation import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
 from lodlib.measurement import SUBSTITUTES, Measurement
 

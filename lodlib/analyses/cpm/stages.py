@@ -154,7 +154,7 @@ def analyse(prepared: Prepared, analysis: Settings, seed: int) -> CpmResult:
         makers |= _model_tables(prepared, problem, cells, fitted, analysis["curves"]["quantiles"], thresholds)
         details["transformation"] = predictions.transformation_table(fitted, typical_row, 600).to_dict("list")
     makers |= {"limits": partial(limits_table, outcome), "rows": partial(pd.DataFrame, sample.flow)}
-    return CpmResult(estimates, TablesOnDemand(makers), warnings, details, fitted, prepared.covariates)
+    return CpmResult(estimates, TablesOnDemand(makers), warnings, details, [], fitted, prepared.covariates)
 
 
 def _model_tables(

@@ -6,10 +6,10 @@ import numpy as np
 
 from lodlib.analyses.mi.trial import Biomarker
 from lodlib.errors import NotEstimableError, listing
-from lodlib.estimators.imputation import draw_imputations
+from lodlib.estimators.imputation.independent import draw_imputations
+from lodlib.estimators.imputation.pooling import pool
+from lodlib.estimators.imputation.random_intercept import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.linear import LinearFits, fit_least_squares, fit_random_intercept
-from lodlib.estimators.pooling import pool
-from lodlib.estimators.subject_imputation import R_HAT_LIMIT, draw_subject_imputations
 from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
 
 IMPUTING = ("mi", "mi_fixed", "mi_by_arm")

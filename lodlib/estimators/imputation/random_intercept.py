@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.imputation import draw_parameters
+from lodlib.estimators.imputation.independent import draw_parameters
+from lodlib.estimators.imputation.truncated import draw_truncated_normal
 from lodlib.estimators.linear import Subjects
 from lodlib.estimators.tobit import TobitFit
-from lodlib.estimators.truncated import draw_truncated_normal
 
 FEWEST_CHAINS = 10
 FIRST_SWEEPS = 50

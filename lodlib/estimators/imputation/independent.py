@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lodlib.estimators.imputation.truncated import draw_truncated_normal
 from lodlib.estimators.tobit import TobitFit, fit_tobit
-from lodlib.estimators.truncated import draw_truncated_normal
 
 
 def draw_imputations(

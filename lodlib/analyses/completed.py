@@ -1,0 +1,71 @@
+"""Completed data sets, stacked in the forms that R's mice and SAS's PROC MIANALYZE read."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib.analyses.states import states_of
+from lodlib.design.sample import Sample
+from lodlib.errors import InputError
+from lodlib.measurement import Measurement
+
+COMPLETED_TABLES = ("imputations_mice", "imputations_sas")
+_RESERVED = (".imp", ".id", "_Imputation_")
+_MOST_VALUES = 100_000_000
+
+
+def require_exportable(sample: Sample, imputations: int) -> None:
+    """Refuse, before any work is done, completed data sets that could not be written."""
+    if reserved := [name for name in _RESERVED if name in sample.frame or name in sample.measurements]:
+        raise InputError(f"The completed data sets need the column name {reserved[0]!r}. Rename that column.")
+    if (size := imputations * len(sample.frame) * len(sample.measurements)) > _MOST_VALUES:
+        raise InputError(
+            f"The completed data sets would hold {size:,} values, and the limit is {_MOST_VALUES:,}. "
+            "Lower `imputations`, or split the measurements between analyses."
+        )
+
+
+def original_table(sample: Sample, measured: Iterable[str] | None = None) -> pd.DataFrame:
+    """The analysed rows before imputation: row numbers, join keys, plain and design columns, then measurements.
+
+    A measurement is blank unless it was detected, and is followed by its state. By default all are given.
+    """
+    data = {**sample.frame}
+    taken = {*_RESERVED, *data, *sample.measurements}
+    keys = {name: sample.row_ids[name] for name in sample.row_ids.columns[1:] if name not in taken}
+    taken |= keys.keys()
+    columns: dict[str, Any] = {_unused("source_row", taken): sample.row_ids["row"], **keys, **data}
+    for name in sample.measurements if measured is None else measured:
+        columns[name] = detected_values(sample.measurements[name])
+        columns[_unused(f"{name}_status", taken | columns.keys())] = states_of(sample.measurements[name])
+    return pd.DataFrame(columns)
+
+
+def completed_tables(original: pd.DataFrame, draws: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+    """`draws` holds, for each imputed column of `original`, its m completed versions (m, n) in the data's units.
+
+    The form for mice starts with `original` as set 0. The form for SAS has the completed sets alone.
+    """
+    rows, sets = len(original), max(map(len, draws.values()), default=0)
+    positions = np.tile(np.arange(rows), sets + 1)
+    columns: dict[str, Any] = {".imp": np.repeat(np.arange(sets + 1), rows), ".id": positions + 1}
+    for name in original:
+        if name in draws:
+            columns[name] = np.append(original[name], draws[name])
+        else:
+            columns[name] = original[name].array.take(positions)
+    mice = pd.DataFrame(columns)
+    sas = mice.iloc[rows:].drop(columns=".id").rename(columns={".imp": "_Imputation_"})
+    return {"imputations_mice": mice, "imputations_sas": sas.reset_index(drop=True)}
+
+
+def detected_values(values: Measurement) -> np.ndarray:
+    return np.where(values.detected, values.lower, np.nan)
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name

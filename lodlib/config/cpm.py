@@ -1,0 +1,38 @@
+"""The settings of a cpm analysis, by the stage that needs them. A field has the name of its config key."""
+
+from dataclasses import dataclass, field
+
+from lodlib.config.selection import Label, Selection
+
+METHODS = ("cpm", "tobit", "logistic", "median", "mi", "substitute_lod", "substitute_lod_sqrt2", "substitute_lod_half")
+RANK_METHODS = ("cpm", "logistic")  # which use only the order of the outcomes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curves:
+    along: list[str] | None = None
+    quantiles: list[float]
+    thresholds: list[float] | None = None
+    at: dict[str, bool | int | float | str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prepare(Selection):
+    outcome: str
+    covariates: list[str]
+    methods: list[str]  # they decide whether the outcome must have a logarithm
+    steps: dict[str, float]  # these two are checked against the data before anything is fitted
+    curves: Curves
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Prepare):
+    link: str
+    confidence: float
+    imputations: int
+    labels: dict[str, Label] = field(default_factory=dict)  # for the warnings and the table of participants
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Fit):
+    title: str | None = None

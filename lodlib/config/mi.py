@@ -1,0 +1,41 @@
+"""The settings of an mi analysis, by the stage that needs them. A field has the name of its config key."""
+
+from dataclasses import dataclass, field
+
+from lodlib.config.selection import Label, Selection
+
+IMPUTING = ("mi", "mi_fixed", "mi_by_arm")
+METHODS = (*IMPUTING, "conventional", "tobit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prepare(Selection):
+    outcome: str | list[str]
+    treatment: str
+    covariates: list[str]
+    reference: bool | int | float | str | None = None
+    subject: str | None = None
+    already_logged: str | None = None
+
+    @property
+    def biomarkers(self) -> list[str]:
+        return [self.outcome] if isinstance(self.outcome, str) else self.outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Prepare):
+    methods: list[str]
+    imputations: int
+    confidence: float
+    adjust: str
+    labels: dict[str, Label] = field(default_factory=dict)  # for the warnings and the table of participants
+
+    @property
+    def imputer(self) -> str | None:
+        """The method whose completed data sets are exported."""
+        return next((method for method in self.methods if method in IMPUTING), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Fit):
+    title: str | None = None
