@@ -10,11 +10,11 @@ import yaml
 
 from lodlib.config.loading import DEFAULT_CONFIG
 from lodlib.errors import InputError
-from lodlib.reading.file_limits import TO_FILL_IN
-from lodlib.reading.recognition import Proposal, long_layout, measurements_in, unpaired_columns
+from lodlib.reading.formats.workbook import SeveralSheetsError
+from lodlib.reading.recognition.measurements import Proposal, long_layout, measurements_in, unpaired_columns
 from lodlib.reading.table import Table
+from lodlib.reading.tables.file_limits import TO_FILL_IN
 from lodlib.reading.tables.sources import read_table
-from lodlib.reading.workbook import SeveralSheetsError
 from lodlib.storage import write_text
 
 _TEMPLATES = """\

@@ -8,10 +8,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.config.selection import Label
 from lodlib.errors import InputError, suggestion
 
 # A cell's place is one integer: its file's position in `Table.files` times this, plus its row number.
 ROWS_PER_FILE = 2**32
+
+
+class _AlsoAMapping(Mapping[str, Any]):
+    """For callers that still index these records by key."""
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Any:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
+@dataclass(frozen=True)
+class FlowStep(_AlsoAMapping):
+    """One line of the account of rows: why some were left out, how many, and how many remain."""
+
+    step: str
+    left_out: int
+    rows: int
+
+
+@dataclass(frozen=True)
+class SourceFile(_AlsoAMapping):
+    path: str
+    sha256: str
 
 
 @dataclass(frozen=True)
@@ -20,15 +49,16 @@ class Table:
 
     frame: pd.DataFrame
     name: str
-    flow: list[dict[str, Any]]
+    flow: list[FlowStep]
     files: list[str]
     places: dict[str | None, np.ndarray]  # by column; under None for the columns not listed
     warnings: list[str] = field(default_factory=list)
-    sources: list[dict[str, str]] = field(default_factory=list)
+    sources: list[SourceFile] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)
     column_warnings: dict[str, list[str]] = field(default_factory=dict)
     column_faults: dict[str, str] = field(default_factory=dict)  # raised only if the column is used
     extras: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)  # by (column, role)
+    labels: dict[str, Label] = field(default_factory=dict)  # those that SAS, Stata and SPSS files carry
     notes: list[str] = field(default_factory=list)  # how each file was read
     before_subset: pd.DataFrame | None = None
 
@@ -43,7 +73,7 @@ class Table:
         """The table without the rows in `mask`, which the flow then counts under `step`."""
         if not mask.any():
             return self
-        counted = flow_step(step, int(mask.sum()), int((~mask).sum()))
+        counted = FlowStep(step, int(mask.sum()), int((~mask).sum()))
         return replace(self, frame=self.frame[~mask], flow=[*self.flow, counted])
 
     def row_numbers(self) -> np.ndarray:
@@ -92,6 +122,7 @@ class Table:
             places={**self.places, **table.places},
             column_warnings={**self.column_warnings, **table.column_warnings},
             extras={**self.extras, **table.extras},
+            labels={**self.labels, **table.labels},
         )
 
     def renamed(self, names: Mapping[Any, str]) -> "Table":
@@ -104,6 +135,7 @@ class Table:
             keys=[names.get(key, key) for key in self.keys],
             places=by_new_name(self.places),
             column_warnings=by_new_name(self.column_warnings),
+            labels=by_new_name(self.labels),
             column_faults=by_new_name(self.column_faults),
             extras={(names.get(column, column), role): item for (column, role), item in self.extras.items()},
         )
@@ -112,10 +144,6 @@ class Table:
         """What the files give beside each of the column's cells: its limit, unit or qualifier."""
         values = self.extras.get((column, role))
         return None if values is None else values[self.frame.index.to_numpy()]
-
-
-def flow_step(step: str, left_out: int, rows: int) -> dict[str, Any]:
-    return {"step": step, "left_out": left_out, "rows": rows}
 
 
 def fold(name: object) -> str:

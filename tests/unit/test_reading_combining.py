@@ -12,6 +12,7 @@ from lodlib import InputError
 from lodlib.config.schema import complete
 from lodlib.reading.files import input_files
 from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.table import SourceFile
 from lodlib.reading.tables.sources import read_table
 
 INF, NAN = np.inf, np.nan
@@ -46,8 +47,8 @@ def test_a_join_matches_rows_and_counts_every_other(first, second):
     table, _ = read(JOIN)
     both = [i for i in first if i in second]
     assert table.frame.to_numpy().tolist() == [[i, i + 100, -i] for i in both]
-    assert sum(step["left_out"] for step in table.flow) == len(set(first) ^ set(second))
-    assert (table.flow[0]["rows"], table.flow[-1]["rows"]) == (len({*first, *second}), len(both))
+    assert sum(step.left_out for step in table.flow) == len(set(first) ^ set(second))
+    assert (table.flow[0].rows, table.flow[-1].rows) == (len({*first, *second}), len(both))
     assert table.locate(table.frame.index[0], "y") == f"b.csv, row {second.index(both[0]) + 2}"
 
 
@@ -55,11 +56,11 @@ def test_keys_match_across_types_and_blanks_are_counted():
     write(a="id,x\n007,1\n8,2\n,3\n", b="id,y\nQC,0\n8,20\n007,10\n")
     table, _ = read(JOIN)
     assert table.frame["y"].tolist() == [10, 20]
-    assert {step["step"]: step["left_out"] for step in table.flow if step["left_out"]} == {
+    assert {step.step: step.left_out for step in table.flow if step.left_out} == {
         "a.csv: No id": 1,
         "Not in a.csv": 1,
     }
-    assert table.sources[1] == {"path": "b.csv", "sha256": hashlib.sha256(Path("b.csv").read_bytes()).hexdigest()}
+    assert table.sources[1] == SourceFile("b.csv", hashlib.sha256(Path("b.csv").read_bytes()).hexdigest())
 
 
 def test_duplicate_keys():
@@ -191,4 +192,4 @@ def test_duplicate_results_are_never_averaged(policy, lead, left_out):
         read({"file": "a.csv", "long": LAYOUT}, Pb={})
     table, found = read({"file": "a.csv", "long": {**LAYOUT, "duplicates": policy}}, Pb={})
     assert_equal(found["Pb"].upper, pd.array([1, None, lead]).to_numpy(float, na_value=NAN))
-    assert table.flow[1]["left_out"] == left_out
+    assert table.flow[1].left_out == left_out

@@ -13,6 +13,7 @@ from lodlib import InputError
 from lodlib.config.schema import complete
 from lodlib.reading import files
 from lodlib.reading.measurements.limits import read_measurements
+from lodlib.reading.table import FlowStep
 from lodlib.reading.tables.sources import read_table
 
 CLEAN = "id,site,age,Hg\n1,Malmö,30.5,<0.13\n2,Lund,41,1.25\n3,Lund,,0.5\n4,Malmö,28,2\n"
@@ -78,12 +79,12 @@ SAVED = {
 def test_ways_of_saving_give_the_clean_table(way):
     table = read(SAVED[way])
     assert_clean(table)
-    assert table.flow[0]["rows"] - sum(step["left_out"] for step in table.flow) == 4
+    assert table.flow[0].rows - sum(step.left_out for step in table.flow) == 4
 
 
 def test_rows_that_are_not_samples_are_counted_and_warned_of():
     table = read(SAVED["total and footnote"])
-    assert [step["left_out"] for step in table.flow] == [0, 1, 1]
+    assert [step.left_out for step in table.flow] == [0, 1, 1]
     assert ["row 6" in table.warnings[0], "row 8" in table.warnings[1]] == [True, True]
     assert not read(SAVED["total and footnote"], skip_rows=[6, 8]).warnings
 
@@ -200,7 +201,7 @@ def test_a_guessed_encoding_is_shown_and_can_be_set():
 def test_keep_chooses_rows_before_columns_are_typed():
     table = read("type,age,Hg\nNA,30,1\nblank,none,2\n", keep={"type": "NA"}, rename={"AGE": "years"})
     assert table.frame["years"].tolist() == [30]
-    assert table.flow[-1] == {"step": "type is not 'NA'", "left_out": 1, "rows": 1}
+    assert table.flow[-1] == FlowStep("type is not 'NA'", 1, 1)
 
 
 def save_workbook(**sheets):

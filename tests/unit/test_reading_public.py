@@ -57,7 +57,7 @@ def test_wells(read, public_data):
         raw[name] = raw[name].str.strip()
     non_detect = raw["Result"].str.startswith("ND<")
     again = raw.duplicated(["WellName", "SampleDate", "Constituent"])
-    assert table.flow[1]["left_out"] == again.sum()
+    assert table.flow[1].left_out == again.sum()
     for name, values in found.items():
         rows = raw[~again & (raw["Constituent"] == name)]
         numbers = rows["Result"].str.removeprefix("ND<").astype(float) / np.where(rows["Units"] == "ug/l", 1000, 1)
@@ -141,7 +141,7 @@ def test_two_nhanes_cycles(read, public_data):
     table, found = read("nhanes", data, specs)
     cadmium = found["URXUCD"]
     assert table.keys == ["cycle", "SEQN"]
-    assert table.flow[0]["rows"] - sum(step["left_out"] for step in table.flow) == len(table.frame)
+    assert table.flow[0].rows - sum(step.left_out for step in table.flow) == len(table.frame)
     table.with_columns(["URXUCR", "RIDAGEYR"])
     for cycle, file, limit in (("2011-12", "UHM_G.xpt", 0.056), ("2015-16", "UM_I.xpt", 0.036)):
         raw = pyreadstat.read_xport(public_data / "nhanes" / file, encoding="latin1")[0]

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from lodlib.errors import InputError, listing
-from lodlib.reading import combining
-from lodlib.reading.columns import tidy_typed_columns, type_text_columns
-from lodlib.reading.file_limits import LIMITS, with_limit_table, with_limits
 from lodlib.reading.files import Source, as_list, as_source, parts, readable_files, require_size
 from lodlib.reading.flags import is_flagged, shown
-from lodlib.reading.long import spread
-from lodlib.reading.table import ROWS_PER_FILE, Table, flow_step, fold
+from lodlib.reading.table import ROWS_PER_FILE, FlowStep, SourceFile, Table, fold
+from lodlib.reading.tables import combining
+from lodlib.reading.tables.columns import tidy_typed_columns, type_text_columns
+from lodlib.reading.tables.file_limits import LIMITS, with_limit_table, with_limits
+from lodlib.reading.tables.long import spread
 
 Specs = Mapping[str, Any]
 
@@ -58,7 +58,7 @@ def from_config(data: Any, measurements: Specs) -> Table:
     paths = readable_files(data)
     try:
         table = _read(as_source(data), {}, _by_folded_name(measurements), set(), [])
-        sources = [{"path": path, "sha256": _digest(path)} for path in paths]
+        sources = [SourceFile(path, _digest(path)) for path in paths]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be opened: {error.strerror}.") from None
     return replace(table, sources=sources)
@@ -126,14 +126,14 @@ def _read_file(source: Source, specs: Specs, keys: set[str], files: list[str]) -
 
 
 def _read_with_types(source: Source, form: str, measured: Specs, files: list[str]) -> Table:
-    from lodlib.reading.statistical import FORMATS, read_typed
+    from lodlib.reading.formats.sas_stata_spss import FORMATS, read_typed
 
     path = source["file"]
-    frame, warnings = read_typed(source, form, measured)
+    frame, warnings, labels = read_typed(source, form, measured)
     if not len(frame):
         raise InputError(f"{path} has no rows. Export it again.")
     table = _table(path, frame, np.arange(1, len(frame) + 1), files)
-    table = replace(table, column_warnings=warnings, notes=[f"{path}: {FORMATS[form]} file"])
+    table = replace(table, column_warnings=warnings, labels=labels, notes=[f"{path}: {FORMATS[form]} file"])
     return table.leave_out(np.isin(table.row_numbers(), source.get("skip_rows", [])), "Listed in skip_rows")
 
 
@@ -145,14 +145,14 @@ def _format(path: str) -> str:
 
 
 def _read_cells(source: Source, form: str, wanted: set[str], files: list[str]) -> tuple[Table, str]:
-    from lodlib.reading.grid import find_layout
+    from lodlib.reading.formats.grid import find_layout
 
     if form == "text":
-        from lodlib.reading.delimited import read_delimited
+        from lodlib.reading.formats.delimited import read_delimited
 
         grid = read_delimited(source)
     else:
-        from lodlib.reading.workbook import read_workbook
+        from lodlib.reading.formats.workbook import read_workbook
 
         grid = read_workbook(source, wanted)
     layout = find_layout(grid, source, wanted)
@@ -196,7 +196,7 @@ def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -
         frame = frame.loc[:, ~names.duplicated()]
     files.append(name)
     places: dict[str | None, np.ndarray] = {None: (len(files) - 1) * ROWS_PER_FILE + rows.astype(np.int64)}
-    return Table(frame, name, [flow_step(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults)
+    return Table(frame, name, [FlowStep(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults)
 
 
 def _renamed(table: Table, source: Source) -> Table:

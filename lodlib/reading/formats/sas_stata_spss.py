@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.config.selection import Label
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import Kind, is_censoring, own_words, parse_cell
-from lodlib.reading.columns import as_written
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import shown
 from lodlib.reading.table import counted, fold
+from lodlib.reading.tables.columns import as_written
 from lodlib.storage import open_parquet
 
 FORMATS = {
@@ -25,12 +26,14 @@ FORMATS = {
 }
 
 
-def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+def read_typed(
+    source: Source, form: str, measurements: Mapping[str, Any]
+) -> tuple[pd.DataFrame, dict[str, list[str]], dict[str, Label]]:
     """The file's rows, and warnings by column. `measurements` are the specs by folded name."""
     path = source["file"]
     try:
         if form == "parquet":
-            return _parquet(path), {}
+            return _parquet(path), {}, {}
         frame, meta = _readstat(source, form)
     except InputError:
         raise
@@ -43,7 +46,19 @@ def read_typed(source: Source, form: str, measurements: Mapping[str, Any]) -> tu
         columns[name], found = _decoded(frame[name], meta, source, measurements.get(fold(name)))
         if found:
             warnings[name] = [f"Column {name!r} of {path} {text}" for text in found]
-    return pd.DataFrame(columns), warnings
+    return pd.DataFrame(columns), warnings, _labels(meta)
+
+
+def _labels(meta: Any) -> dict[str, Label]:
+    labels = {}
+    for name, text in meta.column_names_to_labels.items():
+        levels = {
+            code if isinstance(code, str) else shown(float(code)): level.strip()
+            for code, level in meta.variable_value_labels.get(name, {}).items()
+        }
+        if (text := " ".join((text or "").split())) or levels:
+            labels[name] = Label(text or None, levels)
+    return labels
 
 
 def _parquet(path: str) -> pd.DataFrame:

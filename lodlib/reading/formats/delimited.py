@@ -12,7 +12,7 @@ from pathlib import Path
 
 from lodlib.errors import InputError
 from lodlib.reading.files import MOST_BYTES, Source, require_size
-from lodlib.reading.grid import Grid, grid_of
+from lodlib.reading.formats.grid import Grid, grid_of
 from lodlib.reading.numbers import looks_numeric
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}

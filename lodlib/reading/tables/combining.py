@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.config.selection import Label
 from lodlib.errors import InputError, listing
-from lodlib.reading.columns import as_cells
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import shown, unit_key
-from lodlib.reading.table import Table, counted, flow_step, fold
+from lodlib.reading.table import FlowStep, Table, counted, fold
+from lodlib.reading.tables.columns import as_cells
 
 
 def join(tables: list[Table], names: list[str], source: Source) -> Table:
@@ -26,7 +27,7 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
     # The flow starts from the keys of all files, so that it also counts rows that only later files have.
     everyone = np.concatenate([codes[0], np.setdiff1d(np.concatenate(codes[1:]), codes[0])])
     flow = [step for table in tables if len(table.flow) > 1 for step in _named_flow(table, table.name)]
-    flow.append(flow_step(f"Rows in any of the {len(tables)} files, matched on {listing(keys)}", 0, len(everyone)))
+    flow.append(FlowStep(f"Rows in any of the {len(tables)} files, matched on {listing(keys)}", 0, len(everyone)))
     for table, code in zip(tables, codes, strict=True):
         found = np.isin(everyone, code)
         if not found.any():
@@ -38,7 +39,7 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
             )
         everyone = everyone[found]
         if not found.all():
-            flow.append(flow_step(f"Not in {table.name}", int((~found).sum()), len(everyone)))
+            flow.append(FlowStep(f"Not in {table.name}", int((~found).sum()), len(everyone)))
     rows = [np.flatnonzero(np.isin(codes[0], everyone))]
     rows += [pd.Index(code).get_indexer(everyone) for code in codes[1:]]
     joined = _side_by_side([reordered(table, at) for table, at in zip(tables, rows, strict=True)], keys)
@@ -171,18 +172,18 @@ def _appended(stacked: Table, name: str, pieces: dict[str, Any], measured: Colle
     return column.replace(spelling) if spelling else column
 
 
-def _stacked_flow(parts: dict[str, Table]) -> list[dict[str, Any]]:
-    rows = {part: table.flow[0]["rows"] for part, table in parts.items()}
-    flow = [flow_step(f"Rows in {listing(f'{part} ({size:,})' for part, size in rows.items())}", 0, sum(rows.values()))]
+def _stacked_flow(parts: dict[str, Table]) -> list[FlowStep]:
+    rows = {part: table.flow[0].rows for part, table in parts.items()}
+    flow = [FlowStep(f"Rows in {listing(f'{part} ({size:,})' for part, size in rows.items())}", 0, sum(rows.values()))]
     for part, table in parts.items():
         for step in _named_flow(table, part)[1:]:
-            rows[part] = step["rows"]
-            flow.append({**step, "rows": sum(rows.values())})
+            rows[part] = step.rows
+            flow.append(replace(step, rows=sum(rows.values())))
     return flow
 
 
-def _named_flow(table: Table, name: str) -> list[dict[str, Any]]:
-    return [table.flow[0], *({**step, "step": f"{name}: {step['step']}"} for step in table.flow[1:])]
+def _named_flow(table: Table, name: str) -> list[FlowStep]:
+    return [table.flow[0], *(replace(step, step=f"{name}: {step.step}") for step in table.flow[1:])]
 
 
 def _require_unique(table: Table, keys: list[str], codes: np.ndarray, first: bool) -> None:
@@ -213,9 +214,18 @@ def _merged_account(tables: list[Table], name: str) -> Table:
         merged.warnings.extend(table.warnings)
         merged.notes.extend(table.notes)
         merged.column_faults.update(table.column_faults)
+        for column, label in table.labels.items():
+            merged.labels[column] = _agreed(merged.labels.get(column, label), label)
         for column, texts in table.column_warnings.items():
             merged.column_warnings.setdefault(column, []).extend(texts)
     return merged
+
+
+def _agreed(first: Label, second: Label) -> Label:
+    """The first file's label for a column. A code that two files label differently keeps neither label."""
+    levels = first.levels | second.levels
+    agreed = {code: text for code, text in levels.items() if fold(first.levels.get(code, text)) == fold(text)}
+    return Label(first.label or second.label, agreed)
 
 
 def _side_by_side(tables: list[Table], keys: list[str]) -> Table:

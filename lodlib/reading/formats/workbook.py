@@ -9,10 +9,10 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from lodlib.errors import InputError, listing, suggestion
-from lodlib.reading.columns import cell_text
 from lodlib.reading.files import MOST_BYTES, Source, require_size
-from lodlib.reading.grid import Grid, grid_of
+from lodlib.reading.formats.grid import Grid, grid_of
 from lodlib.reading.table import fold
+from lodlib.reading.tables.columns import cell_text
 
 
 class SeveralSheetsError(InputError):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lodlib.reading.cells import CENSORED, Kind, is_censoring, parse_cell
-from lodlib.reading.file_limits import TO_FILL_IN, cells_in
 from lodlib.reading.flags import flag_keys, is_flagged, unit_key
 from lodlib.reading.table import Table, counted
+from lodlib.reading.tables.file_limits import TO_FILL_IN, cells_in
 
 _FLAG = "cen|cens|censor|censored|censoring|flag|bdl|blod|blq|nd|nondetect|below|belowlod|qual|qualifier|q"
 _VALUE = "conc|concentration|value|result|level"

@@ -9,12 +9,12 @@ import pandas as pd
 
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import is_censoring
-from lodlib.reading.columns import as_cells, type_text_columns
-from lodlib.reading.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
-from lodlib.reading.file_limits import LIMITS, limits_in
 from lodlib.reading.files import Source, as_list, require_size
 from lodlib.reading.flags import is_flagged, shown, unit_key
-from lodlib.reading.table import Table, counted, flow_step, fold
+from lodlib.reading.table import FlowStep, Table, counted, fold
+from lodlib.reading.tables.columns import as_cells, type_text_columns
+from lodlib.reading.tables.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
+from lodlib.reading.tables.file_limits import LIMITS, limits_in
 
 
 def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
@@ -77,7 +77,7 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     wide = replace(
         wide,
         frame=pd.concat([wide.frame, pd.DataFrame(columns)], axis=1),
-        flow=[*table.flow, flow_step(f"Samples, with one row per {listing(keys)}", 0, len(first_rows))],
+        flow=[*table.flow, FlowStep(f"Samples, with one row per {listing(keys)}", 0, len(first_rows))],
         keys=keys,
         notes=[*table.notes[:-1], f"{table.notes[-1]}, long layout with {counted(len(names), 'analyte')}"],
     )

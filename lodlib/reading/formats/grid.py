@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import Kind, parse_cell
-from lodlib.reading.columns import trimmed
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.numbers import looks_numeric
 from lodlib.reading.table import counted, fold
+from lodlib.reading.tables.columns import trimmed
 
 _BLOCK = 500  # rows converted at a time
 _HEAD = 200  # rows searched for the header

@@ -10,9 +10,9 @@ import pandas as pd
 from lodlib.errors import InputError, listing
 from lodlib.measurement import BOUNDS, Measurement
 from lodlib.reading.cells import Kind
-from lodlib.reading.file_limits import cells_in, describe_cells
 from lodlib.reading.flags import unit_key
 from lodlib.reading.table import Table, counted
+from lodlib.reading.tables.file_limits import cells_in, describe_cells
 
 _HEAVIEST_URINE = 1.1
 

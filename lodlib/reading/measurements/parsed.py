@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lodlib.reading.file_limits import describe_cells
 from lodlib.reading.table import Table
+from lodlib.reading.tables.file_limits import describe_cells
 
 
 @dataclass
-class Results:
+class Parsed:
     table: Table
     name: str  # as the config spells it
     column: str  # as the file does

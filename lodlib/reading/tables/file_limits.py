@@ -9,11 +9,11 @@ import pandas as pd
 
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import Cells, Kind, Words, parse_numbers, parse_texts
-from lodlib.reading.columns import as_cells
-from lodlib.reading.combining import describe_repeats, key_codes, with_keys
 from lodlib.reading.files import Source, as_list
 from lodlib.reading.numbers import with_decimal_point
 from lodlib.reading.table import Table
+from lodlib.reading.tables.columns import as_cells
+from lodlib.reading.tables.combining import describe_repeats, key_codes, with_keys
 
 LIMITS = ("limit", "upper_limit", "quantitation_limit")
 TO_FILL_IN = "FILL_IN"  # what a drafted config has where only the user knows the value

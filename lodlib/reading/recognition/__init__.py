@@ -1,0 +1,1 @@
+"""What a draft config can tell from files that have no config yet."""
