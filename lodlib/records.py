@@ -4,6 +4,8 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from lodlib.errors import InputError
+
 Record = TypeVar("Record")
 
 
@@ -14,7 +16,12 @@ def to_plain(record: Any) -> Any:
 
 def from_plain(kind: type[Record], plain: Any) -> Record:
     """The record of type `kind` whose fields are in `plain`. Keys that are not among its fields are passed over."""
-    return msgspec.convert(plain, kind, dec_hook=_decode)
+    try:
+        return msgspec.convert(plain, kind, dec_hook=_decode)
+    except msgspec.ValidationError as error:
+        if isinstance(error.__cause__, InputError):  # the record's own check
+            raise error.__cause__ from None
+        raise
 
 
 def _encode(value: Any) -> Any:

@@ -22,16 +22,77 @@ $defs:
         type: string
         minLength: 1
       family:
-        description: Linear, logistic or Poisson regression.
-        enum: [gaussian, binomial, poisson]
+        description: Linear, logistic, Poisson or Cox regression. With a binary outcome, poisson gives risk ratios.
+        enum: [gaussian, binomial, poisson, cox]
         default: gaussian
+      event:
+        description: For cox, a 0/1 column or a condition that says whose time ended in the event.
+        type: string
+        minLength: 1
+      entry:
+        description: For cox, the time at which each row came under observation.
+        type: string
+        minLength: 1
+      offset:
+        description: An expression that enters with a coefficient of 1, such as log(person_years).
+        type: string
+        minLength: 1
       exposures:
-        description: The measurements whose effects are wanted; at most 200.
+        description: The measurements whose effects are wanted; at most 200 in one model, or 5,000 one at a time.
         type: array
         items: {type: string}
         minItems: 1
-        maxItems: 200
+        maxItems: 5000
         uniqueItems: true
+      missing_exposures:
+        description: Whether a row that lacks an exposure is left out, or kept with that exposure modelled.
+        enum: [leave_out, model]
+        default: leave_out
+      one_at_a_time:
+        description: Whether each exposure gets a model of its own.
+        type: boolean
+        default: false
+      adjust:
+        description: How the exposures' p-values are adjusted for their number. With one_at_a_time, holm by default.
+        enum: [holm, bonferroni, benjamini_hochberg]
+      per:
+        description: Whether a straight line's effect is given per unit of the transform, or per interquartile range.
+        enum: [unit, iqr]
+        default: unit
+      shape:
+        description: >-
+          The form of an exposure's effect: linear, spline, categories or scores. One for all, or a mapping from
+          exposures to these, in which those not named are linear.
+        anyOf:
+          - {type: string, enum: [linear, spline, categories, scores]}
+          - {type: object, additionalProperties: {enum: [linear, spline, categories, scores]}}
+        default: linear
+      quantiles:
+        description: The number of groups for categories and scores, from 2 to 20. By default, 4.
+        type: integer
+        minimum: 2
+        maximum: 20
+      knots:
+        description: The number of a spline's knots, from 3 to 7. By default, 4.
+        type: integer
+        minimum: 3
+        maximum: 7
+      modifier:
+        description: A categorical column, in each of whose levels the exposures' effects are also estimated.
+        type: string
+        minLength: 1
+      groups:
+        description: "Sets of exposures whose joint effect is wanted, as in {toxic: [Cd, Pb]}."
+        type: object
+        maxProperties: 1000
+        additionalProperties: {type: array, items: {type: string}, minItems: 1, uniqueItems: true}
+      imputations:
+        description: Number of completed data sets to export, from 2 to 1,000; or 0 for none.
+        type: integer
+        minimum: 0
+        maximum: 1000
+        not: {const: 1}
+        default: 0
       transform:
         description: >-
           How exposures enter the outcome model: log, log2, log10 or none. One for all, or a mapping from

@@ -1,0 +1,174 @@
+"""The settings of each stage of a glm analysis. A field has the name of its config key."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from lodlib.config.selection import Label, Selection
+from lodlib.errors import InputError, suggestion
+
+COPULA, MARGINAL, JOINT_KM = TWO_STAGE = ("two_stage_copula", "two_stage_marginal", "two_stage_joint_km")
+COMPLETE_CASE = "complete_case"
+METHODS = (*TWO_STAGE, COMPLETE_CASE, "substitute_lod", "substitute_lod_sqrt2", "substitute_lod_half")
+JOINT_TERM = "all continuous exposures"
+MOST_TOGETHER = 200  # exposures in one model
+
+Value = TypeVar("Value")
+
+
+def setting_of(exposure: str, given: Value | dict[str, Value], default: Value) -> Value:
+    """From a key that takes one setting for all exposures, or a mapping for some."""
+    return given.get(exposure, default) if isinstance(given, dict) else given
+
+
+def _require_exposures(key: str, names: Iterable[str], exposures: tuple[str, ...]) -> None:
+    if strangers := sorted(set(names).difference(exposures)):
+        raise InputError(
+            f"`{key}` names {strangers[0]!r}, which is not an exposure. {suggestion(strangers[0], exposures)}"
+        )
+
+
+@dataclass(frozen=True)
+class Triage:
+    substitute_below: float
+    dichotomize_above: float
+
+
+@dataclass(frozen=True)
+class Resampling:
+    replicates: int
+    shards: int
+    size: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prepare(Selection):
+    outcome: str
+    family: str
+    event: str | None = None
+    entry: str | None = None
+    offset: str | None = None
+    exposures: tuple[str, ...]
+    transform: str | dict[str, str]
+    rounded_first: bool | dict[str, bool] | None = None
+    triage: Triage
+    missing_exposures: str
+    one_at_a_time: bool
+    covariates: tuple[str, ...]
+    modifier: str | None = None
+    aft_covariates: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.triage.substitute_below > self.triage.dichotomize_above:
+            raise InputError("triage.substitute_below is greater than triage.dichotomize_above. Lower it.")
+        for key, given in (("transform", self.transform), ("rounded_first", self.rounded_first)):
+            _require_exposures(key, given if isinstance(given, dict) else (), self.exposures)
+        if self.family == "cox" and self.event is None:
+            raise InputError("`family: cox` needs `event`, which says whose time ended in the event, as in died == 1.")
+        if self.family != "cox" and (self.event or self.entry):
+            raise InputError("`event` and `entry` describe a time to an event. Set `family: cox`, or remove them.")
+        if len(self.exposures) > MOST_TOGETHER and not self.one_at_a_time:
+            raise InputError(
+                f"One model takes at most {MOST_TOGETHER} exposures, not {len(self.exposures):,}. "
+                "Set `one_at_a_time: true` to give each a model of its own."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparators:
+    methods: tuple[str, ...]
+
+    @property
+    def two_stage_methods(self) -> list[str]:
+        return [method for method in self.methods if method in TWO_STAGE]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondStage(Comparators):
+    tail: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstStage(SecondStage):
+    aft: str
+    shape: str | dict[str, str]
+    per: str
+    quantiles: int | None = None
+    knots: int | None = None
+
+    def shape_of(self, exposure: str) -> str:
+        return setting_of(exposure, self.shape, "linear")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap(SecondStage):
+    aft: str
+    bootstrap: Resampling
+
+    @property
+    def replicates(self) -> int:
+        """The other methods take their standard errors from the model."""
+        return self.bootstrap.replicates if self.two_stage_methods else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imputations:
+    aft: str
+    tail: str
+    imputations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(Bootstrap):
+    confidence: float
+    adjust: str | None = None
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    imputations: int
+    labels: dict[str, Label] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Prepare, FirstStage, Summary, Imputations):
+    """All keys. It refuses the combinations that make no sense."""
+
+    title: str | None = None
+
+    @property
+    def adjustment(self) -> str | None:
+        return adjustment(self.adjust, self.one_at_a_time)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_exposures("shape", self.shape if isinstance(self.shape, dict) else (), self.exposures)
+        shapes = set(map(self.shape_of, self.exposures))
+        if self.per == "iqr" and "linear" not in shapes:
+            raise InputError("`per: iqr` rescales a straight line, and no exposure has `shape: linear`. Remove `per`.")
+        if self.quantiles and not shapes & {"categories", "scores"}:
+            raise InputError("`quantiles` needs `shape: categories` or `shape: scores`. Set one, or remove it.")
+        if self.knots and "spline" not in shapes:
+            raise InputError("`knots` needs `shape: spline`. Set that, or remove it.")
+        if self.one_at_a_time and (self.groups or self.imputations):
+            raise InputError(
+                f"`{'groups' if self.groups else 'imputations'}` needs the exposures in one model, and "
+                "`one_at_a_time` gives each its own. Put the two in separate analyses."
+            )
+        if self.bootstrap.size and (self.weights or self.strata or self.cluster):
+            raise InputError("bootstrap.size resamples rows, and this analysis resamples by its design. Remove it.")
+        for group, members in self.groups.items():
+            self._check_group(group, members)
+
+    def _check_group(self, group: str, members: tuple[str, ...]) -> None:
+        _require_exposures(f"groups.{group}", members, self.exposures)
+        if group == JOINT_TERM:
+            raise InputError(f"The joint effect of all exposures is called {group!r} already. Rename the group.")
+        for name in members:
+            if self.shape_of(name) in ("spline", "categories"):
+                raise InputError(
+                    f"A joint effect adds up slopes, and {name} in groups.{group} has none, since its shape is "
+                    f"{self.shape_of(name)}. Give it `shape: linear` or `shape: scores`."
+                )
+
+
+def adjustment(adjust: str | None, one_at_a_time: bool) -> str | None:
+    """How p-values are adjusted for their number. Those of exposures taken one at a time always are."""
+    return adjust or ("holm" if one_at_a_time else None)
