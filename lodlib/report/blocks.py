@@ -1,30 +1,59 @@
-"""The parts that a section of the report is made of. All their strings are plain text, never HTML."""
+"""The parts that a report is made of. All their strings are plain text, never HTML."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from msgspec import Struct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Heading:
+class _Storable(Struct, frozen=True, tag=True):
+    """A record that is stored with the name of its class, so that a list can mix kinds."""
+
+
+class Heading(_Storable, frozen=True):
+    """A subject within one of a section's parts."""
+
     text: str
 
 
-@dataclass(frozen=True)
-class Paragraph:
+class Paragraph(_Storable, frozen=True):
     text: str
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(_Storable, frozen=True):
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)  # aligned left and free to wrap; the others hold numbers
     note: str = ""
+    indented: Sequence[int] = ()  # the rows that belong under a row above, such as a factor's levels
+    number: str = ""  # "Table 3", once it has its place in a report
+
+
+class Items(_Storable, frozen=True):
+    items: Sequence[str]
+
+
+class Warnings(_Storable, frozen=True):
+    items: Sequence[str]
+
+
+class Code(_Storable, frozen=True):
+    text: str
+
+
+class Picture(_Storable, frozen=True):
+    """A Plot once it has been drawn."""
+
+    caption: str
+    svg: bytes
+    png: bytes
+    inches: tuple[float, float]  # width and height
+    number: str = ""
 
 
 @dataclass(frozen=True)
@@ -34,14 +63,32 @@ class Plot:
     figure: "Figure"
 
 
-Block = Heading | Paragraph | Table | Plot
+Block = Heading | Paragraph | Table | Items | Warnings | Plot
+Drawn = Heading | Paragraph | Table | Items | Warnings | Code | Picture
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The result of an analysis's first method."""
+
+    sentences: Sequence[str]
+    table: Table
 
 
 @dataclass(frozen=True)
 class Section:
-    """One analysis. The page shows `headline` and the result's warnings at its top, and the rest below."""
+    """What a model has to say about one analysis, in the order of a paper.
 
-    headline: Sequence[Block]
-    body: Sequence[Block]
-    methods: Sequence[str]  # paragraphs that a user can adapt for a paper
-    references: Sequence[str]
+    Only the appendix may show formula syntax or the keys of methods.
+    """
+
+    headline: Headline
+    figure: Plot | None  # of the headline method alone
+    participants: Sequence[Block] = ()  # after the flow of rows and the table of characteristics
+    measurements: Sequence[Block] = ()  # after the distributions and correlations
+    findings: Sequence[Block] = ()  # after the headline table
+    certainty: Sequence[Block] = ()
+    methods: Sequence[str] = ()  # paragraphs that a user can adapt for a paper
+    references: Sequence[str] = ()
+    appendix: Sequence[Block] = ()
+    glossary: Mapping[str, str] = field(default_factory=dict)  # the words for each name in the CSV files

@@ -1,23 +1,37 @@
-"""The house style of figures, the forest plot, and saving."""
+"""The house style of figures, the forest plot and the heat map, and drawing.
 
+Matplotlib's time goes by the number of axes and ticks, and its automatic layout costs as much as drawing twice. So
+the figures that every report has are laid out by hand, with plain text in place of ticks.
+"""
+
+import io
 import textwrap
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import blended_transform_factory
 
-from lodlib.storage import atomic
+from lodlib import storage
+from lodlib.report.blocks import Block, Drawn, Picture, Plot
+from lodlib.report.text import printable
 
 # Okabe and Ito's palette and three more, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255"]
 MARKERS = "osD^vPX*p"
+GREY, STRIPE = "#888888", "#f4f5f7"
 MAX_WIDTH = 7.5  # inches
+MAX_HEIGHT = 8.8
+_DPI = 200
 
 _STYLE: Any = {
     "font.size": 8.5,
@@ -39,52 +53,118 @@ _STYLE: Any = {
     "svg.fonttype": "none",  # text stays editable, and the browser supplies any script's letters
     "svg.hashsalt": "lodlib",
 }
-matplotlib.rcdefaults()  # a personal matplotlibrc must not change the report
-matplotlib.rcParams.update(_STYLE)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Make and draw figures inside this. A user's own settings neither change the report nor are changed by it."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has been used."""
+        return _saved(self, "png", dpi=110)
 
 
 def new_figure(
     width: float, height: float, rows: int = 1, columns: int = 1, **subplots_keys: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure of this size in inches, and its axes as a `rows` x `columns` array."""
-    figure = Figure(figsize=(min(width, MAX_WIDTH), height), layout="constrained")
+    figure = _Figure(figsize=(min(width, MAX_WIDTH), height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **subplots_keys)
 
 
-def forest(axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False) -> None:
+def with_margins(
+    width: float, height: float, left: float, right: float, top: float, bottom: float
+) -> tuple[Figure, Axes]:
+    """A figure with one axes and these margins around it, all in inches."""
+    figure = _Figure(figsize=(width, height))
+    box = (left / width, bottom / height, 1 - (left + right) / width, 1 - (top + bottom) / height)
+    return figure, figure.add_axes(box)
+
+
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """A user's text, fit to be drawn in so many characters and lines."""
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+
+
+def _inches(texts: Iterable[str]) -> float:
+    """The width of the longest line."""
+    longest = sorted({line for text in texts for line in text.splitlines()}, key=len)[-4:]
+    font = FontProperties()
+    return max((text_to_path.get_text_width_height_descent(line, font, False)[0] for line in longest), default=0) / 72
+
+
+def forest_figure(
+    labels: Sequence[str],
+    series: Mapping[str, Iterable[Any]],
+    axis_label: str,
+    *,
+    ratio: bool = False,
+    texts: Sequence[str] | None = None,
+    headings: Collection[int] = (),
+) -> Figure:
     """Plot each series' (estimates, lows, highs) against `labels`. With `ratio`, they are ratios already.
 
     The first series is the headline. Another's far wider interval runs off the axis, ending in an arrow.
-    Several series get a legend above the figure.
+    `texts` are printed on the right. The rows at the positions `headings` head the rows below them.
     """
-    positions = np.arange(len(labels))
     values = {name: np.array(list(triple), dtype=float) for name, triple in series.items()}
-    if ratio:
-        axes.set_xscale("log")
-    left, right = _forest_range(list(values.values()), ratio)
-    step = min(0.2, 0.7 / max(len(values), 1))
-    for index, (name, (estimate, low, high)) in enumerate(values.items()):
-        y = positions + (index - (len(values) - 1) / 2) * step
+    own = [index for index in range(len(labels)) if index not in headings]
+    labels = [wrapped(text, 95, 1) if index in headings else wrapped(text, 46) for index, text in enumerate(labels)]
+    indent = 0.15 * bool(headings)
+    left = 0.25 + indent + 1.04 * _inches(labels[index] for index in own)
+    right = 0.3 + _inches(texts or ())
+    legend_columns = int(np.clip(MAX_WIDTH // (0.7 + _inches(wrapped(name, 45, 1) for name in values)), 1, 4))
+    top = 0.1 + (0.05 + 0.19 * -(-len(values) // legend_columns)) * (len(values) > 1)
+    axis_label = wrapped(axis_label, int(14 * (MAX_WIDTH - left - right)) + 6, 3)
+    bottom = 0.5 + 0.14 * axis_label.count("\n")
+    per_row = max(0.33 if any("\n" in text for text in labels) else 0.23, 0.08 + 0.07 * len(values))
+    height = min(top + bottom + per_row * max(len(labels), 1.5), max(MAX_HEIGHT, 0.14 * len(labels)))
+
+    figure, axes = with_margins(MAX_WIDTH, height, left, right, top, bottom)
+    _intervals(axes, values, ratio)
+    axes.set(ylim=(max(len(labels), 1) - 0.5, -0.5), yticks=[], xlabel=axis_label)
+    axes.spines["left"].set_visible(False)
+    across = blended_transform_factory(figure.transFigure, axes.transData)
+    striped = headings or range(0, len(labels), 2)
+    bands = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in striped]
+    axes.add_collection(PolyCollection(bands, color=STRIPE, lw=0, zorder=0, transform=across, clip_on=False), False)
+    for y, text in enumerate(labels):
+        x, weight = (0.08, "bold") if y in headings else (0.08 + indent, "normal")
+        axes.text(x / MAX_WIDTH, y, text, va="center", weight=weight, linespacing=1.0, transform=across)
+    for y, text in enumerate(texts or ()):
+        axes.text(1 - 0.08 / MAX_WIDTH, y, text, ha="right", va="center", transform=across)
+    if len(values) > 1:
+        names = [wrapped(name, 45, 1) for name in values]
+        marks = [line for line in axes.lines if line.get_gid() == "estimates"]
+        figure.legend(marks, names, loc="upper center", ncols=legend_columns, borderaxespad=0.1)
+    return figure
+
+
+def _intervals(axes: Axes, series: Mapping[str, np.ndarray], ratio: bool) -> None:
+    left, right = _forest_range(list(series.values()), ratio)
+    axes.set(xscale="log" if ratio else "linear", xlim=(left, right), autoscale_on=False)
+    step = min(0.25, 0.75 / max(len(series), 1))
+    for index, (estimate, low, high) in enumerate(series.values()):
+        y = np.arange(len(estimate)) + (index - (len(series) - 1) / 2) * step
         colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-        axes.hlines(y, low.clip(left, right), high.clip(left, right), colour, linewidth=1 + 0.5 * (index == 0))
-        axes.plot(estimate, y, marker, color=colour, markersize=4.5 if index == 0 else 3.5, label=name)
+        axes.hlines(y, low.clip(left, right), high.clip(left, right), colour, linewidth=1 + 0.4 * (index == 0))
+        axes.plot(estimate, y, marker, color=colour, markersize=4.5 if index == 0 else 3.5, gid="estimates")
         for end, arrow, beyond in (
             (left, "<", np.fmin(low, estimate) < left),
             (right, ">", np.fmax(high, estimate) > right),
         ):
             if beyond.any():
                 axes.plot(np.full(beyond.sum(), end), y[beyond], arrow, color=colour, ms=4, clip_on=False)
-    for position in positions[::2]:
-        axes.axhspan(position - 0.5, position + 0.5, color="#f4f5f7", linewidth=0, zorder=0)
-    axes.axvline(1 if ratio else 0, color="#888888", linewidth=0.8, zorder=1)
-    axes.set_yticks(positions, [textwrap.fill(text, 36, max_lines=2, placeholder="…") for text in labels])
-    axes.set(xlim=(left, right), ylim=(max(len(labels), 1) - 0.5, -0.5))
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+    axes.axvline(1 if ratio else 0, color=GREY, linewidth=0.8, zorder=1)
     if ratio:
         plain_log_ticks(axes.xaxis, left, right)
-    if len(values) > 1 and not axes.figure.legends:
-        axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
 
 
 def _forest_range(series: list[np.ndarray], ratio: bool) -> tuple[float, float]:
@@ -99,32 +179,87 @@ def _forest_range(series: list[np.ndarray], ratio: bool) -> tuple[float, float]:
     return left, right
 
 
+def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlation") -> Figure:
+    """The lower triangle of a correlation matrix. A blank cell has no estimate."""
+    labels, count = [wrapped(text, 34, 1) for text in labels], len(labels) - 1
+    hidden = np.triu(np.ones_like(matrix, bool)) | np.isnan(matrix)
+    lower = np.ma.array(matrix, mask=hidden)[1:, :-1]
+    left, bottom = 0.15 + _inches(labels[1:]), 0.3 + 0.71 * _inches(labels[:-1])
+    left = max(left, 0.71 * _inches(labels[:1]))
+    cell = min(0.45, (MAX_WIDTH - left - 0.9) / count)
+    side = cell * count
+    width, height = left + side + 0.9, max(bottom + side + 0.1, 1.5)
+    figure, axes = with_margins(width, height, left, 0.9, height - side - bottom, bottom)
+    mesh = axes.pcolormesh(lower, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white", linewidth=0.5)
+    axes.set_ylim(count, 0)
+    axes.set_axis_off()
+    size = min(8.5, 65 * cell)
+    for index in range(count):
+        axes.text(-0.15, index + 0.5, labels[index + 1], ha="right", va="center", size=size)
+        slant: Any = {"rotation": 45, "rotation_mode": "anchor", "ha": "right", "va": "center"}
+        axes.text(index + 0.5, count + 0.1 / cell, labels[index], size=size, **slant)
+    for row, column in np.argwhere(~hidden[1:, :-1]) if count <= 12 else []:
+        value = lower[row, column]
+        colour = "white" if abs(value) > 0.6 else "black"
+        axes.text(column + 0.5, row + 0.5, f"{value:z.2f}", ha="center", va="center", color=colour, size=7.5)
+    key = figure.add_axes((1 - 0.75 / width, 1 - 1.35 / height, 0.1 / width, 1.2 / height))
+    key.pcolormesh(
+        [0, 1], np.linspace(-1, 1, 21), np.linspace(-0.95, 0.95, 20)[:, None], cmap=mesh.cmap, norm=mesh.norm
+    )
+    key.set_axis_off()
+    for value in (-1, 0, 1):
+        key.text(1.5, value, str(value), va="center", size=8)
+    key.text(4.5, 0, legend, rotation=90, ha="center", va="center", size=8)
+    return figure
+
+
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     """Label a log axis from `low` to `high` with plain numbers; the default labels need mathtext."""
     if high / low < 5:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if 1000 <= x < 1e9 else f"{x:g}"))
 
 
-def save_figure(figure: Figure, stem: Path) -> bytes:
-    """Write the figure as PNG and SVG, and return the SVG."""
+def finished(figure: Figure) -> Figure:
+    """The figure with plain numbers on its log axes and its layout fixed."""
     for axes in figure.axes:
         for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-            if isinstance(axis.get_major_formatter(), matplotlib.ticker.LogFormatter):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
                 plain_log_ticks(axis, min(limits), max(limits))
-            elif isinstance(axis.get_minor_formatter(), matplotlib.ticker.LogFormatter):
+            elif isinstance(axis.get_minor_formatter(), LogFormatter):
                 axis.set_minor_locator(NullLocator())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        # Lay out once; each savefig would otherwise draw the figure twice.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
-        with atomic(f"{stem}.png") as scratch:
-            figure.savefig(scratch, format="png", dpi=200, pil_kwargs={"compress_level": 2})
-        with atomic(f"{stem}.svg") as scratch:
-            figure.savefig(scratch, format="svg", dpi=200, metadata={"Date": None})
-            return scratch.read_bytes()
+    # Lay out once; each savefig would otherwise draw the figure twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
+
+
+def drawn(blocks: Iterable[Block], folder: storage.PathLike | None) -> list[Drawn]:
+    """The blocks with each plot drawn. If there is a `folder`, the plots are also saved in it as SVG and PNG."""
+    return [_picture(block, folder) if isinstance(block, Plot) else block for block in blocks]
+
+
+def _picture(plot: Plot, folder: storage.PathLike | None) -> Picture:
+    figure = finished(plot.figure)
+    svg = printable(_saved(figure, "svg", dpi=_DPI, metadata={"Date": None}).decode()).encode()
+    png = _saved(figure, "png", dpi=_DPI, pil_kwargs={"compress_level": 2})
+    for suffix, content in {"svg": svg, "png": png}.items() if folder else ():
+        with storage.atomic(f"{folder}/{plot.name}.{suffix}") as scratch:
+            scratch.write_bytes(content)
+    return Picture(plot.caption, svg, png, (float(figure.get_figwidth()), float(figure.get_figheight())))
+
+
+def _saved(figure: Figure, kind: str, **keys: Any) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=kind, **keys)
+    return content.getvalue()
+
+
+def forest(axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False) -> None:
+    """Superseded by forest_figure."""
+    _intervals(axes, {name: np.array(list(triple), dtype=float) for name, triple in series.items()}, ratio)
+    axes.set_yticks(range(len(labels)), list(labels))

@@ -1,27 +1,34 @@
-"""Numbers and names as the report prints them."""
+"""Numbers and names as the report prints them. A column of a table has one number of decimals."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import median
 
 DASH = "–"
+_MOST_DECIMALS = 6
+_LARGEST = 1e7  # in an interval; beyond it, numbers take an exponent
+# Each method's name in a table, and in a sentence.
 _METHODS = {
-    "two_stage_copula": "Two-stage, copula",
-    "two_stage_marginal": "Two-stage, marginal",
-    "two_stage_joint_km": "Two-stage, joint Kaplan-Meier",
-    "two_stage_joint_km_ls": "Two-stage, joint Kaplan-Meier, least squares",
-    "complete_case": "Complete cases",
-    "substitute_lod": "Substitute LOD",
-    "substitute_lod_sqrt2": "Substitute LOD/√2",
-    "substitute_lod_half": "Substitute LOD/2",
-    "cpm": "Cumulative probability model",
-    "tobit": "Tobit",
-    "logistic": "Logistic regression",
-    "median": "Median regression",
-    "mi": "Multiple imputation",
-    "mi_fixed": "Imputation, fixed parameters",
-    "mi_by_arm": "Imputation by arm",
-    "conventional": "Conventional",
-    "full_data": "Full data",
+    "two_stage_copula": ("Two-stage, copula", "the two-stage copula method"),
+    "two_stage_marginal": ("Two-stage, marginal", "the two-stage marginal method"),
+    "two_stage_joint_km": ("Two-stage, joint Kaplan-Meier", "the two-stage joint Kaplan-Meier method"),
+    "two_stage_joint_km_ls": (
+        "Two-stage, joint Kaplan-Meier, least squares",
+        "the two-stage joint Kaplan-Meier method with least squares",
+    ),
+    "complete_case": ("Complete cases", "the complete-case analysis"),
+    "substitute_lod": ("Substitute LOD", "substitution of the LOD"),
+    "substitute_lod_sqrt2": ("Substitute LOD/√2", "substitution of LOD/√2"),
+    "substitute_lod_half": ("Substitute LOD/2", "substitution of LOD/2"),
+    "cpm": ("Cumulative probability model", "the cumulative probability model"),
+    "tobit": ("Tobit", "the Tobit model"),
+    "logistic": ("Logistic regression", "logistic regression"),
+    "median": ("Median regression", "median regression"),
+    "mi": ("Multiple imputation", "multiple imputation"),
+    "mi_fixed": ("Imputation, fixed parameters", "imputation with fixed parameters"),
+    "mi_by_arm": ("Imputation by arm", "imputation by arm"),
+    "conventional": ("Conventional", "the conventional analysis"),
+    "full_data": ("Full data", "the analysis of the full data"),
 }
 
 
@@ -32,6 +39,10 @@ def _absent(x: float | None) -> bool:
 def _decimals(x: float, digits: int) -> int:
     """The decimal places that show `digits` significant digits of `x`."""
     return max(0, digits - 1 - int(f"{x:.{digits - 1}e}".partition("e")[2]))
+
+
+def _sizes(values: Iterable[float]) -> list[float]:
+    return [abs(x) for x in values if not _absent(x) and 0 < abs(x) < math.inf]
 
 
 def number(x: float, digits: int = 3) -> str:
@@ -45,43 +56,80 @@ def number(x: float, digits: int = 3) -> str:
     return f"{x:,.{_decimals(x, digits)}f}" if 1e-4 <= abs(x) < 1e9 else f"{x:.{digits - 1}e}"
 
 
-def interval(estimate: float, low: float, high: float) -> str:
-    """An estimate and its limits, to three decimal places if the half-width is under 0.5, and fewer if it is wider.
+def plain(x: float) -> str:
+    """A limit or a cut point, without the zeros that would claim precision: 0.036, 20, 1,500."""
+    text = number(x, 4)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
-    A very narrow interval gets as many as it needs.
+
+def numbers(values: Iterable[float]) -> list[str]:
+    """A column, with three digits of its typical value and two of its smallest."""
+    values = list(values)
+    sizes = _sizes(values) or [1.0]
+    places = min(max(_decimals(median(sizes), 3), _decimals(min(sizes), 2)), _MOST_DECIMALS)
+    fixed = [x == 0 or not _absent(x) and 10.0**-places <= abs(x) < 1e9 for x in values]
+    return [f"{x:z,.{places}f}" if fits else number(x, 2) for x, fits in zip(values, fixed, strict=True)]
+
+
+def interval_parts(
+    estimates: Iterable[float], lows: Iterable[float], highs: Iterable[float], least: int = 2
+) -> list[list[str]]:
+    """The texts of each estimate and, where it has them, of its two limits.
+
+    The decimals show two digits of the typical interval's width and one of the narrowest's. There are at `least`
+    so many, unless the numbers are large.
     """
-    if _absent(estimate) or _absent(low) or _absent(high):
-        return number(estimate)
-    values = (estimate, low, high)
-    margin = min(abs(high - estimate), abs(estimate - low))
-    if not (margin >= 1e-5 and max(map(abs, values)) < 1e6):
-        return "{} ({}, {})".format(*map(number, values))
-    usual = 3 if abs(high - low) < 1 else min(2, _decimals(margin, 3))
-    places = max(usual, _decimals(2 * margin, 2))
-    return f"{estimate:z.{places}f} ({_limit(low, places)}, {_limit(high, places)})"
+    rows = list(zip(estimates, lows, highs, strict=True))
+    sizes = _sizes(x for row in rows for x in row if not _absent(x)) or [1.0]
+    widths = _sizes(high - low for _, low, high in rows if not _absent(low) and not _absent(high))
+    if widths:
+        places = max(min(least, _decimals(median(sizes), 3)), _decimals(median(widths), 2), _decimals(min(widths), 1))
+    else:
+        places = _decimals(median(sizes), 3)
+    places = min(places, _MOST_DECIMALS)
+
+    def texts(row: tuple[float, float, float]) -> list[str]:
+        known = row[:1] if any(map(_absent, row)) else row
+        if _absent(row[0]) or 0 < max(map(abs, known)) < 10.0 ** (1 - _MOST_DECIMALS):
+            return [number(x) for x in known]
+        # A limit keeps its sign when it rounds to zero, which shows whether the interval includes "no effect".
+        signs = ("z", "", "")
+        return [f"{x:{z}.{places}f}" if abs(x) < _LARGEST else _huge(x) for x, z in zip(known, signs, strict=False)]
+
+    return [texts(row) for row in rows]
 
 
-def _limit(x: float, places: int) -> str:
-    # A limit that rounds to 0 or 1 would hide whether the interval includes "no effect".
-    while places < 6 and round(x, places) in (0, 1) and round(x, places) != x:
-        places += 1
-    return f"{x:.{places}f}"
+def _huge(x: float) -> str:
+    return number(x) if math.isinf(x) else f"{x:.2e}"
+
+
+def intervals(estimates: Iterable[float], lows: Iterable[float], highs: Iterable[float], least: int = 2) -> list[str]:
+    """A column of cells such as "1.26 (0.63, 2.55)"."""
+    parts = interval_parts(estimates, lows, highs, least)
+    return ["{} ({}, {})".format(*texts) if texts[1:] else texts[0] for texts in parts]
+
+
+def interval(estimate: float, low: float, high: float) -> str:
+    return intervals([estimate], [low], [high])[0]
 
 
 def p_value(p: float) -> str:
     if _absent(p):
         return DASH
-    if 0.0495 <= p < 0.05:
-        return f"{min(p, 0.0499):.4f}"
-    return "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+    if 0.049 < p < 0.05:
+        return "0.049"  # rounding must not carry it across the usual threshold
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def p_equals(p: float) -> str:
+    """A p-value in a sentence."""
+    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"
 
 
 def percent(share: float) -> str:
-    """A share that is not exactly 0 or 1 never prints as 0% or 100%."""
+    """A share that is not exactly 0 or 1 never prints as 0.0% or 100.0%."""
     if _absent(share):
         return DASH
-    if share in (0, 1):
-        return f"{share:.0%}"
     return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
@@ -90,8 +138,16 @@ def exact_percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
 def method_label(method: str) -> str:
-    return _METHODS.get(method, method)
+    return _METHODS[method][0] if method in _METHODS else method
+
+
+def method_phrase(method: str) -> str:
+    return _METHODS[method][1] if method in _METHODS else method
 
 
 def reference_note(levels: Mapping[str, str]) -> str:
@@ -100,6 +156,22 @@ def reference_note(levels: Mapping[str, str]) -> str:
     return f"Reference levels: {named}." if named else ""
 
 
-def sentence_list(items: Iterable[object]) -> str:
+def capitalised(text: str) -> str:
+    """For our own words. A user's label keeps its case: pH is not PH."""
+    return text[:1].upper() + text[1:]
+
+
+def sentence_list(items: Iterable[object], most: int | None = None) -> str:
+    """As in "a, b and c", or with `most` of 2, "a, b and 5 others"."""
     texts = [str(item) for item in items]
+    if most is not None and len(texts) > most + 1:
+        texts[most:] = [counted(len(texts) - most, "other")]
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def without_repeats(lines: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Blank the leading cells that only repeat the line above."""
+    return [
+        ["" if line[: end + 1] == above[: end + 1] else cell for end, cell in enumerate(line)]
+        for above, line in zip([[], *lines], lines, strict=False)
+    ]

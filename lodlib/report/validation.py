@@ -6,26 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.report.blocks import Block, Plot, Table
-from lodlib.report.figures import COLOURS, MARKERS, new_figure
+from lodlib.report.blocks import Block, Paragraph, Plot, Table
+from lodlib.report.document import Chapter, Part, numbered, provenance
+from lodlib.report.figures import COLOURS, GREY, MARKERS, STRIPE, drawn, house_style, new_figure
 from lodlib.report.formatting import DASH, method_label, number
-from lodlib.report.page import stored_blocks, write_page
+from lodlib.report.web import write_html
 from lodlib.simulation.performance import MEASURES
 
 _NAMES = dict(zip(MEASURES, ["Bias", "Empirical SE", "Mean SE", "RMSE", "Coverage", "Width"], strict=True))
 CONFIDENCE = 0.95  # of the intervals in every study
 FAR = 3  # standard errors
+_INTRODUCTION = [
+    "Each study simulates data sets with known true values and analyses them with the functions that analyse real "
+    "data. A method's failed fits are counted, and left out of its other figures. The empirical standard error (SE) "
+    "is the standard deviation of the estimates; the mean SE is the average of those that the method reports. "
+    "Coverage is the share of intervals that contain the truth.",
+    "A difference from a published figure is given in standard errors that combine the Monte Carlo errors of both "
+    "simulations and the paper's rounding. By chance alone, about 3 in 1,000 exceed 3. All figures are in "
+    "results/validation/summary.csv.",
+]
 
 
 def write_validation_page(
     summary: pd.DataFrame, designs: Mapping[str, Mapping[str, Any]], seed: int, path: str, figures: str
 ) -> None:
     titles = {name: design.get("title") or name for name, design in designs.items()}
-    studies = []
-    for name, rows in summary.groupby("study", sort=False):
-        studies.append({"name": name, "title": titles[name], "blocks": stored_blocks(_study(name, rows), figures)})
-    overview = stored_blocks([_overview(summary, titles)], figures)
-    write_page("validation.html", path, "Simulation studies", seed, dict(designs), overview=overview, studies=studies)
+    chapters = [Chapter("Overview", [Part("", [*map(Paragraph, _INTRODUCTION), _overview(summary, titles)])])]
+    with house_style():
+        for name, rows in summary.groupby("study", sort=False):
+            blocks = [Paragraph(f"The study's name is {name}."), *_study(name, rows)]
+            chapters.append(Chapter(titles[name], [Part("", drawn(blocks, figures))]))
+    write_html(numbered("Simulation studies", chapters, [provenance(seed, dict(designs))]), path)
 
 
 def _overview(summary: pd.DataFrame, titles: Mapping[str, str]) -> Table:
@@ -113,8 +124,8 @@ def _plot(name: str, rows: pd.DataFrame) -> Plot:
             axes.plot(own[measure], y, marker, color=colour, markersize=3.5, label=method_label(method))
             axes.plot(own[f"{measure}_published"], y, "x", color="black", markersize=4, markeredgewidth=0.7)
         for position in range(0, len(terms), 2):
-            axes.axhspan(position - 0.5, position + 0.5, color="#f4f5f7", linewidth=0, zorder=0)
-        axes.axvline(CONFIDENCE if measure == "coverage" else 0, color="#888888", linewidth=0.8, zorder=1)
+            axes.axhspan(position - 0.5, position + 0.5, color=STRIPE, linewidth=0, zorder=0)
+        axes.axvline(CONFIDENCE if measure == "coverage" else 0, color=GREY, linewidth=0.8, zorder=1)
         axes.set_xlabel(_NAMES[measure])
         axes.locator_params(axis="x", nbins=4)
     grid[0, 0].set_yticks(range(len(terms)), terms)

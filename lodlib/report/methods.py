@@ -1,0 +1,70 @@
+"""The sentences that the models' methods paragraphs share."""
+
+from collections.abc import Iterable, Mapping
+
+import lodlib
+from lodlib.design.account import Account
+from lodlib.report.formatting import counted, sentence_list
+from lodlib.report.wording import Words
+
+_ADJUSTMENTS = {
+    "holm": "the method of Holm (1979), for the family-wise error rate",
+    "bonferroni": "Bonferroni's method, for the family-wise error rate",
+    "benjamini_hochberg": "the method of Benjamini and Hochberg (1995), for the false discovery rate",
+}
+_REFERENCES = {
+    "Benjamini and Hochberg (1995)": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of "
+    "the Royal Statistical Society B 57:289-300.",
+    "Holm (1979)": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
+    "Statistics 6:65-70.",
+}
+
+
+def design_sentences(account: Account, words: Words) -> list[str]:
+    """How the rows were sampled. There is nothing to say if the analysis names no design."""
+    sentences = []
+    if account.weights:
+        sentences.append(f"Rows were weighted by {words.expression(account.weights)}.")
+    parts = []
+    if account.cluster:
+        parts.append(f"{counted(account.n_units, 'cluster')} of {words.column(account.cluster)}")
+    if account.strata:
+        parts.append(f"{counted(account.n_strata, 'stratum', 'strata')} of {words.column(account.strata)}")
+    if parts:
+        sentences.append(f"Standard errors allow for {' within '.join(parts)}.")
+    if account.strata and account.subset:
+        sentences.append("The analysed rows were treated as a domain of the whole design.")
+    return sentences
+
+
+def linearised_errors(account: Account) -> str:
+    """For methods whose errors come from the design's sandwich."""
+    if not account.has_design:
+        return ""
+    return f"Standard errors were robust (Taylor linearisation), and intervals used {t_distribution(account)}."
+
+
+def t_distribution(account: Account) -> str:
+    return f"the t distribution on {counted(account.df, 'degree')} of freedom"
+
+
+def adjustment(how: str, count: int, noun: str) -> str:
+    if count == 1:
+        return f"With one {noun}, the p-value needs no adjustment."
+    return f"P-values, but not intervals, were adjusted over {counted(count, noun)} by {_ADJUSTMENTS[how]}."
+
+
+def adjusted_for(covariates: Iterable[str]) -> str:
+    """A clause such as ", adjusted for age and sex", or nothing."""
+    listed = sentence_list(covariates)
+    return f", adjusted for {listed}" if listed else ""
+
+
+def software() -> str:
+    return f"Analyses used lodlib {lodlib.__version__}."
+
+
+def cited(paragraphs: Iterable[str], references: Mapping[str, str]) -> list[str]:
+    """The references, these or the shared ones, whose citation is in the paragraphs."""
+    text = " ".join(paragraphs)
+    return sorted({entry for citation, entry in {**_REFERENCES, **references}.items() if citation in text})

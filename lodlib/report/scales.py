@@ -1,0 +1,79 @@
+"""Effects as readers state them: a difference, a ratio or a per cent change, and per what."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lodlib.report.formatting import exact_percent, interval_parts, intervals, number, plain
+
+LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
+_FOLDS = {2.0: "per doubling", 10.0: "per tenfold rise"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How a coefficient b is shown: as it is, as the ratio exp(b), or as the change 100 (base^b - 1) per cent."""
+
+    name: str
+    ratio: bool = False
+    base: float | None = None  # of the outcome's logarithm, for a per cent change
+
+    def shown(self, values: ArrayLike) -> np.ndarray:
+        linear = np.asarray(values, dtype=float)
+        with np.errstate(over="ignore"):
+            if self.base:
+                return 100 * np.expm1(linear * math.log(self.base))
+            return np.exp(linear) if self.ratio else linear
+
+    @property
+    def null(self) -> int:
+        """What "no effect" is shown as."""
+        return int(self.ratio)
+
+    def title(self, confidence: float | None) -> str:
+        """The head of a column or an axis. Without intervals, `confidence` is None."""
+        return self.name + (f" ({exact_percent(confidence)} CI)" if confidence else "")
+
+    def cells(self, estimates: ArrayLike, lows: ArrayLike, highs: ArrayLike) -> list[str]:
+        """A column of a table, from values on the model's linear scale."""
+        return intervals(self.shown(estimates), self.shown(lows), self.shown(highs), self._least_decimals)
+
+    def phrase(self, estimate: float, low: float, high: float, confidence: float) -> str:
+        """As in "12.0% higher (95% CI 3.1% to 21.7%)", or for a ratio "1.26 (95% CI 0.63 to 2.55)"."""
+        value, lower, upper = self.shown([estimate, low, high])
+        text, *limits = interval_parts([value], [lower], [upper], self._least_decimals)[0]
+        unit = "%" if self.base else ""
+        if not self.ratio:
+            text = f"{text.removeprefix('-')}{unit} {'lower' if estimate < 0 else 'higher'}"
+        return text + (f" ({exact_percent(confidence)} CI {limits[0]}{unit} to {limits[1]}{unit})" if limits else "")
+
+    @property
+    def _least_decimals(self) -> int:
+        return 1 if self.base else 2
+
+
+DIFFERENCE = Scale("Difference")
+
+
+def ratio(name: str) -> Scale:
+    return Scale(name, ratio=True)
+
+
+def percent_change(logarithm: str) -> Scale:
+    """For an outcome that is the `logarithm` (log, log2 or log10) of what the reader thinks of."""
+    return Scale("Per cent change", base=LOG_BASES[logarithm])
+
+
+def per(function: str | None, step: float = 1) -> str:
+    """The rise in x that `step` units of function(x) stand for."""
+    if function in LOG_BASES:
+        fold = LOG_BASES[function] ** step
+        return _FOLDS.get(round(fold, 9), f"per {number(fold).removesuffix('.00')}-fold rise")
+    unit = "standard deviation" if function == "scale" else "unit"
+    return f"per {unit}" if step == 1 else f"per {plain(step)} {unit}s"
+
+
+def per_iqr(low: float, high: float) -> str:
+    return f"per IQR ({number(low)} to {number(high)})"

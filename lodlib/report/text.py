@@ -1,0 +1,37 @@
+"""Blocks as plain text, for a terminal."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+
+from lodlib.report.blocks import Table
+
+WIDTH = 110
+# XML, and so SVG and Word, cannot hold these; a terminal would obey some of them.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
+
+
+def headline_text(sentences: Iterable[str], table: Table, warnings: Iterable[str]) -> str:
+    """The warnings come last, where a terminal leaves them in view."""
+    notes = [_filled(f"Warning: {warning}", "  ") for warning in warnings]
+    parts = [_filled(" ".join(sentences)), _table(table), "\n".join(notes)]
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def _filled(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def _table(table: Table) -> str:
+    rows = [[" ".join(cell.split()) for cell in row] for row in [table.header, *table.rows]]
+    for index in table.indented:
+        rows[index + 1][0] = "  " + rows[index + 1][0]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    formats = [f"{'<' if column in table.text_columns else '>'}{width}" for column, width in enumerate(widths)]
+    lines = ["  ".join(map(format, row, formats)).rstrip() for row in rows]
+    return "\n".join(filter(None, [_filled(table.caption), *lines, _filled(table.note)]))
