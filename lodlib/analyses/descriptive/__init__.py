@@ -1,0 +1,1 @@
+"""The tables that describe who was analysed and what was measured, for every model."""

@@ -1,0 +1,49 @@
+"""Draws of several measurements together, within each row's intervals, for describing a sum or a ratio of them.
+
+The interval of a sum depends on the sum's value, which Turnbull's estimate does not allow. Those of its components do
+not. So each component keeps its own distribution, their normal scores are jointly normal with the correlations
+2 sin(pi / 6 Spearman), and Gibbs sampling draws the scores that the limits hide.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lodlib.estimators.descriptive.distribution import scores, turnbull
+from lodlib.estimators.descriptive.spearman import spearman
+from lodlib.estimators.imputation.truncated import draw_truncated_normal
+
+_BURN_IN = 5  # sweeps
+
+
+def draw_jointly(
+    lower: np.ndarray, upper: np.ndarray, log: Sequence[bool], weights: np.ndarray, count: int
+) -> np.ndarray:
+    """(p, count, n) values within the (p, n) bounds, of which none is missing. `log` gives each component's scale."""
+    rng = np.random.default_rng(0)  # a description should not depend on the analysis's seed
+    censored = lower < upper
+    margins = [turnbull(*bounds, weights) for bounds in zip(lower, upper, strict=True)]
+    ranks = np.array([margin.ranks for margin in margins])
+    precision = _precision(spearman(ranks, censored, weights))
+    z, bounds = scores(ranks.mean(axis=1)), scores(ranks)
+    drawn = np.repeat(lower[:, None], count, axis=1)
+    for sweep in range(-_BURN_IN, count):
+        for j in np.flatnonzero(censored.any(axis=1)):
+            rows = censored[j]
+            mean = z[j, rows] - precision[j] @ z[:, rows] / precision[j, j]
+            z[j, rows] = draw_truncated_normal(mean, precision[j, j] ** -0.5, *bounds[j][:, rows], rng)
+            if sweep >= 0:
+                drawn[j, sweep, rows] = z[j, rows]
+    for j in np.flatnonzero(censored.any(axis=1)):
+        rows = censored[j]
+        values = margins[j].at_scores(drawn[j][:, rows], log[j])
+        drawn[j][:, rows] = (np.exp(values) if log[j] else values).clip(lower[j, rows], upper[j, rows])
+    return drawn
+
+
+def _precision(rank_correlation: np.ndarray) -> np.ndarray:
+    correlation = 2 * np.sin(np.pi / 6 * np.nan_to_num(rank_correlation))
+    np.fill_diagonal(correlation, 1)
+    # Correlations that were estimated pair by pair need not be positive definite.
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    return (vectors / eigenvalues.clip(0.01)) @ vectors.T

@@ -1,0 +1,149 @@
+"""The distribution of one measurement, whose row i has the weight w_i and is known to lie in an interval I_i.
+
+Turnbull's (1976) estimate F maximises  sum_i w_i log F(I_i).  It puts its mass on cells: the detected values, and the
+gaps that no row divides. With lower limits alone it is the reversed Kaplan-Meier curve. It takes a row's limits to be
+unrelated to its value.
+
+    Percentile p:     the first cell at which F reaches p, as in R's svyquantile. A limit hides it if that cell is a gap.
+    Geometric mean:   exp sum_j F(cell j) Q(z_j),  where z_j is the mean normal score of cell j.
+
+Q is the normal Q-Q plot of the logarithms. Beyond a limit it goes on straight, with the slope of the nearer half of its
+visible part. So only the hidden tail is taken to be log-normal, and it is joined to the data at the limit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+FEWEST = 10  # rows, to estimate anything that a limit hides
+_ROUNDING = 1e-10  # in a sum of weights that should reach a share exactly
+_NEARER_HALF = np.linspace(0, 0.5, 33)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    low: np.ndarray  # (cells,) the bounds of each cell, equal for a detected value
+    high: np.ndarray
+    cdf: np.ndarray  # (cells + 1,) F before the first cell, and after each
+    ranks: np.ndarray  # (2, n) F before and after each row's interval; NaN if missing
+
+    @property
+    def hidden(self) -> float:
+        """The share that lies in the unbounded tails."""
+        return float(np.diff(self.cdf) @ np.isinf(self.high - self.low))
+
+    def percentiles(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds of each percentile, which are equal unless a limit hides it."""
+        cell = np.searchsorted(self.cdf[1:], shares - _ROUNDING)
+        return self.low[cell], self.high[cell]
+
+    def geometric_mean(self) -> float:
+        mass = np.diff(self.cdf)
+        density = np.exp(-(scores(self.cdf) ** 2) / 2) / np.sqrt(2 * np.pi)
+        mean_score = -np.diff(density) / np.maximum(mass, _ROUNDING)
+        low, high = _logarithm(self.low), _logarithm(self.high)
+        if (self.low < self.high).any():
+            low = self.at_scores(mean_score, log=True).clip(low, high)
+        return float(np.exp(mass @ low))
+
+    def at_scores(self, z: np.ndarray, log: bool) -> np.ndarray:
+        """Q(z): the values, or with `log` their logarithms, that have the normal scores `z`."""
+        # The plot joins the detected values, at their mid-ranks, and those ends of gaps that are no such value.
+        point = self.low == self.high
+        ends = np.concatenate([self.low[~point], self.high[~point]])
+        apart = ~np.isin(ends, self.low[point])
+        before, after = self.cdf[:-1], self.cdf[1:]
+        rank = np.concatenate([(before + after)[point] / 2, np.concatenate([before[~point], after[~point]])[apart]])
+        value = np.concatenate([self.low[point], ends[apart]])
+        value = _logarithm(value) if log else value
+        visible = np.isfinite(value) & (rank > 0) & (rank < 1)
+        if not visible.any():  # every row is beyond one limit, which is then put three standard deviations out
+            visible, rank = np.isfinite(value), rank.clip(0.001, 0.999)
+        rank, value = np.sort(rank[visible]), np.sort(value[visible])
+        knots = scores(rank)
+
+        def slope(near: int, far: int) -> float:
+            half = scores(rank[near] + _NEARER_HALF * (rank[far] - rank[near]))
+            rise, run = np.interp(half, knots, value) - value[near], half - knots[near]
+            return rise.sum() / run.sum() if abs(run.sum()) > _ROUNDING else 1.0
+
+        tails = slope(0, -1) * np.minimum(z - knots[0], 0) + slope(-1, 0) * np.maximum(z - knots[-1], 0)
+        return np.interp(z, knots, value) + tails
+
+
+def scores(ranks: np.ndarray) -> np.ndarray:
+    """Normal scores, kept finite."""
+    return ndtri(ranks.clip(1e-15, 1 - 1e-15))
+
+
+def percentiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The same percentiles, of plain numbers."""
+    order = np.argsort(values)
+    cdf = np.cumsum(weights[order])
+    return values[order[np.searchsorted(cdf / cdf[-1], shares - _ROUNDING)]]
+
+
+def turnbull(lower: np.ndarray, upper: np.ndarray, weights: np.ndarray) -> Distribution:
+    """Each argument is (n,). Bounds are equal where detected, infinite beyond a limit, and NaN where missing."""
+    ranks = np.full((2, len(lower)), np.nan)
+    rows = np.argsort(upper)[: np.count_nonzero(~np.isnan(upper))]  # sorted rows are far quicker to look up
+    lower, upper = _pool_sparse_tail(lower[rows], upper[rows])
+    upper, lower = (-bound for bound in _pool_sparse_tail(-upper, -lower))
+
+    # An interval excludes its ends: a value detected at the limit lies above the non-detects.
+    censored = lower < upper
+    upper[censored] = np.nextafter(upper[censored], -np.inf)
+    lower[censored] = np.minimum(np.nextafter(lower[censored], np.inf), upper[censored])
+    starts, ends = np.unique(lower), np.unique(upper)
+    next_end = ends[np.searchsorted(ends, starts)]
+    innermost = np.append(next_end[1:] > next_end[:-1], True)
+    low, high = starts[innermost], next_end[innermost]
+
+    first, stop = np.searchsorted(low, lower), np.searchsorted(high, upper, side="right")
+    cdf = _self_consistent(first, stop, weights[rows], len(low))
+    ranks[0, rows], ranks[1, rows] = cdf[first], cdf[stop]
+    gap = low < high
+    with np.errstate(over="ignore"):
+        low[gap], high[gap] = np.nextafter(low[gap], -np.inf), np.nextafter(high[gap], np.inf)
+    return Distribution(low, high, cdf, ranks)
+
+
+def _pool_sparse_tail(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Count as non-detects the few rows beneath a limit that hides many more.
+
+    Otherwise F would give all the non-detects those few values. F above that limit does not change.
+    """
+    limits = np.sort(upper[lower == -np.inf])
+    beneath = np.searchsorted(np.sort(upper), limits)
+    hidden = np.arange(len(limits), 0, -1)
+    limit = limits[(beneath < FEWEST) & (beneath < hidden)].max(initial=-np.inf)
+    pooled = (upper <= limit) & (lower < limit)
+    return np.where(pooled, -np.inf, lower), np.where(pooled, limit, upper)
+
+
+def _self_consistent(first: np.ndarray, stop: np.ndarray, weights: np.ndarray, cells: int) -> np.ndarray:
+    """F by EM, for rows that cover the cells first, ..., stop - 1.
+
+    The M step is the reversed Kaplan-Meier curve, so the E step has to spread only the rows that cover several cells
+    and not the first. Mostly there are none.
+    """
+    wide = (first > 0) & (stop > first + 1)
+    exact = np.bincount(first, weights * ((first > 0) & ~wide), cells)
+    below = np.bincount(stop - 1, weights * (first == 0), cells)
+    first, stop, weights = first[wide], stop[wide], weights[wide]
+    cdf = np.linspace(0, 1, cells + 1)
+    for _ in range(1000):
+        density = weights / (cdf[stop] - cdf[first])
+        covering = np.cumsum(np.bincount(first, density, cells + 1) - np.bincount(stop, density, cells + 1))
+        events = exact + np.diff(cdf) * covering[:-1].clip(0)
+        hazard = events / np.cumsum(events + below)
+        previous, cdf = cdf, np.concatenate([[0], np.cumprod(1 - hazard[:0:-1])[::-1], [1]])
+        if not len(weights) or np.abs(cdf - previous).max() < 1e-7:
+            break
+    return cdf
+
+
+def _logarithm(values: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(values.clip(0))

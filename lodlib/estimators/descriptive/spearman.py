@@ -1,0 +1,90 @@
+"""Spearman's correlations as they would be had no limit hidden a value.
+
+A row's rank U = F(value) is known to lie in an interval, and its mid-rank s is the middle of that. The weighted
+correlation r of two measurements' mid-ranks is Spearman's if nothing is censored, and otherwise nearer to zero. How much
+nearer follows from a normal copula with the correlation rho, by Mehler's formula:
+
+    T(rho) = sum_k a_k b_k rho^k,    a_k = E[s h_k(Z)] / sd(s),    Z = Phi^-1(U),    h_k the orthonormal Hermite polynomials.
+
+S(rho) is the same sum without censoring. The estimate adds back what was lost,
+
+    r + c (S(rho) - T(rho)),    at the rho for which it equals S(rho).
+
+The copula thus gives only the correction. c = m / (m + 1), where m rows would have both values by chance, is a
+continuity correction: without it, two rare chemicals that never meet would have the correlation -1.
+"""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from lodlib.estimators.descriptive.distribution import scores
+
+_TERMS = 20
+_BINS = 2000  # of U, for the expectations
+
+
+def spearman(ranks: np.ndarray, censored: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The (p, p) correlations, each from the rows that have both measurements. NaN where either is constant.
+
+    ranks     (p, 2, n) the bounds of each row's rank; NaN where missing
+    censored  (p, n) whether those bounds come from limits, and not from tied values
+    weights   (n,)
+    """
+    present = ~np.isnan(ranks[:, 0])
+    observed = _pairwise_correlation(np.nan_to_num(ranks.mean(axis=1) - 0.5), present.astype(float), weights)
+    hermite = _hermite_integrals()
+    full = _coefficients(hermite, np.empty((2, 0)), np.empty(0))
+    reduced = np.column_stack(
+        [
+            _coefficients(hermite, bounds[:, hidden], weights[hidden] / (weights @ known))
+            for bounds, hidden, known in zip(ranks, censored, present, strict=True)
+        ]
+    )
+    share_exact = 1 - censored.sum(axis=1) / present.sum(axis=1).clip(1)
+    by_chance = (present.astype(float) @ present.T) * np.outer(share_exact, share_exact)
+    lost = by_chance / (by_chance + 1) * ((full**2)[:, None, None] - reduced[:, :, None] * reduced[:, None, :])
+
+    rho, step = np.zeros_like(observed), 0.5
+    for _ in range(20):  # bisection
+        estimate = observed + polyval(rho, lost, tensor=False)
+        rho += np.where(estimate > polyval(rho, full**2), step, -step)
+        step /= 2
+    return estimate.clip(-1, 1)
+
+
+def _pairwise_correlation(values: np.ndarray, present: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Pearson's, of (p, n) `values` that are 0 where not `present`."""
+    weighted = values * weights
+    with np.errstate(divide="ignore", invalid="ignore"):
+        total = (present * weights) @ present.T
+        mean = weighted @ present.T / total
+        variance = (weighted * values) @ present.T / total - mean**2
+        variance[variance < 1e-12] = np.nan
+        correlation = (weighted @ values.T / total - mean * mean.T) / np.sqrt(variance * variance.T)
+    return (correlation + correlation.T) / 2
+
+
+def _hermite_integrals() -> np.ndarray:
+    """(terms, bins) the integral of h_k(Z) over each bin of U. Row 0 is left at 0, since mid-ranks are centred."""
+    z = scores(np.linspace(0, 1, _BINS + 1))
+    integrals = np.zeros((_TERMS, _BINS))
+    before, current = np.zeros_like(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)  # the density times h_(k-2), h_(k-1)
+    for k in range(1, _TERMS):
+        integrals[k] = -np.diff(current) / np.sqrt(k)
+        before, current = current, (z * current - np.sqrt(k - 1) * before) / np.sqrt(k)
+    return integrals
+
+
+def _coefficients(hermite: np.ndarray, bounds: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The a_k of a measurement whose censored rows have the (2, m) `bounds` of rank and these shares of the weight."""
+    start, stop = np.rint(bounds * _BINS).astype(int)
+    width = (stop - start) / _BINS
+    chance = shares / width.clip(1 / _BINS)  # that a value within the row's interval is censored to it
+
+    def by_bin(amount: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.bincount(start, amount, _BINS + 1) - np.bincount(stop, amount, _BINS + 1))[:-1]
+
+    rank = (np.arange(_BINS) + 0.5) / _BINS
+    mid_rank = rank + by_bin(chance * (start + stop) / (2 * _BINS)) - by_bin(chance) * rank  # E[s | U]
+    variance = (1 - shares @ width**2) / 12
+    return hermite @ mid_rank / np.sqrt(max(variance, 1e-12))

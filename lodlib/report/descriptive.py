@@ -1,0 +1,171 @@
+"""The table of participants, the table of measurements and the heat map of their correlations."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib.design.account import Account
+from lodlib.design.expressions import is_condition
+from lodlib.design.labels import Labels
+from lodlib.design.syntax import parse_expression
+from lodlib.errors import InputError
+from lodlib.report.blocks import Block, Plot, Table
+from lodlib.report.figures import heat_map
+from lodlib.report.formatting import DASH, numbers, percent, plain
+from lodlib.report.wording import Words
+
+Tables = Mapping[str, pd.DataFrame]
+
+REFERENCES = {
+    "Turnbull 1976": "Turnbull BW (1976). The empirical distribution function with arbitrarily grouped, censored and "
+    "truncated data. Journal of the Royal Statistical Society, Series B 38:290-295."
+}
+_MOST_GROUPS, _MOST_LEVELS, _MOST_LISTED, _MOST_DRAWN = 6, 15, 60, 40
+_PERCENTILES = {"p25": "25th", "p50": "Median", "p75": "75th", "p95": "95th"}
+_SKEWED = 0.15  # standard deviations between the mean and the median
+
+
+def participants(tables: Tables, labels: Labels, account: Account) -> list[Block]:
+    lines = tables["participants"]
+    words = Words(labels, account.columns)
+    groups = lines[lines.variable == ""]
+    notes = []
+    if len(groups) > _MOST_GROUPS + 1:
+        groups, lines = groups[:1], lines[lines.by == ""]
+        notes.append("The file participants.csv also gives these figures for each group.")
+    if len(lines) == len(groups) == 1:
+        return []
+
+    rows = [["Number", *_counts(groups)]]
+    indented: list[int] = []
+    for variable, own in lines[lines.variable != ""].groupby("variable", sort=False):
+        name = words.expression(str(variable))
+        levels = own.groupby("level", sort=False)
+        if own["mean"].notna().any():
+            rows.append(_quantity(name, own))
+        elif len(levels) > _MOST_LEVELS:
+            notes.append(f"The {len(levels):,} categories of {name} are in participants.csv.")
+        else:
+            rows.append([f"{name}, n (%)", *[""] * len(groups)])
+            indented += range(len(rows), len(rows) + len(levels))
+            texts = _levels(str(variable), levels.level_label.first(), account)
+            rows += [[text, *_counts(level)] for text, (_, level) in zip(texts, levels, strict=True)]
+
+    if account.weights:
+        notes.append("Counts are unweighted. Percentages, means, SDs, medians and quartiles are weighted.")
+    if account.cluster and not account.strata:
+        notes.append("Every row of the data counts, so a person with several rows counts several times.")
+    caption, header = "Characteristics of the participants.", ["Characteristic", "All"]
+    if by := groups.by.iloc[-1]:
+        caption = f"Characteristics of the participants, by {words.quantity(by)[0]}."
+        texts = _levels(by, groups.group_label[1:], account)
+        header += [f"{words.expression(by)}: {text}" if text.isdigit() else text for text in texts]
+    return [Table(caption, header, rows, note=" ".join(notes), indented=indented)]
+
+
+def _levels(column: str, texts: Iterable[str], account: Account) -> list[str]:
+    """A condition's levels, unless they have labels, are "No" and "Yes"."""
+    answers = {"False": "No", "True": "Yes"}
+    with suppress(InputError):
+        if is_condition(parse_expression(account.derived.get(column, column), account.columns)):
+            answers |= {"0": "No", "1": "Yes"}
+    return [answers.get(text, text) for text in texts]
+
+
+def _counts(lines: pd.DataFrame) -> list[str]:
+    return [f"{n:,} ({percent(share)})" for n, share in zip(lines.n, lines.share, strict=True)]
+
+
+def _quantity(name: str, lines: pd.DataFrame) -> list[str]:
+    overall = lines.iloc[0]
+    if abs(overall["mean"] - overall.p50) > _SKEWED * overall.sd:
+        statistic, columns, form = "median (quartiles)", ["p50", "p25", "p75"], "{} ({}, {})"
+    else:
+        statistic, columns, form = "mean (SD)", ["mean", "sd"], "{} ({})"
+    cells = np.reshape(numbers(lines[columns].to_numpy().ravel()), (len(lines), -1))
+    return [f"{name}, {statistic}", *(form.format(*texts) for texts in cells)]
+
+
+def measurements(tables: Tables, labels: Labels, account: Account) -> list[Block]:
+    return [_distributions(tables["distributions"], account), *_correlations(tables, account)]
+
+
+def _distributions(lines: pd.DataFrame, account: Account) -> Table:
+    shown = lines[:_MOST_LISTED]
+    columns = {
+        "Measurement": list(shown.label),
+        "n": [f"{n:,}" for n in shown.n],
+        "Missing": [f"{n:,}" for n in shown.n_missing] if shown.n_missing.any() else [],
+        "Detected": list(map(percent, shown.share_detected)),
+        "Limit": list(map(_range, shown.lowest_limit, shown.highest_limit)),
+        "Upper limit": list(map(_range, shown.lowest_upper_limit, shown.highest_upper_limit))
+        if shown.n_above.any()
+        else [],
+    }
+    columns = {title: cells for title, cells in columns.items() if cells}
+    rows = [
+        [*cells, *_statistics(line)] for *cells, line in zip(*columns.values(), shown.to_dict("records"), strict=True)
+    ]
+    notes = ["The last four columns are percentiles. No value was substituted for a non-detect."]
+    if shown[[f"{name}_{end}" for name in _PERCENTILES for end in ("above", "below")]].notna().any(axis=None):
+        notes.append("Where a limit hides a percentile, the table gives its bound.")
+    if shown.n_above.any() or shown.n_between.any():
+        notes.append("Detected means not below the lower limit, even if the value could not be quantified.")
+    if shown.geometric_mean.isna().any():
+        notes.append("There is no geometric mean if too few values are within the limits, or the scale is linear.")
+    if account.weights:
+        notes.append("Counts are unweighted, and the other figures are weighted.")
+    if len(shown) < len(lines):
+        notes.append(f"These are the first {len(shown)} of {len(lines):,} measurements; distributions.csv has all.")
+    header = [*columns, "Geometric mean", *_PERCENTILES.values()]
+    return Table("Detection and distribution of the measurements.", header, rows, note=" ".join(notes))
+
+
+def _statistics(line: Mapping[Any, float]) -> list[str]:
+    """The decimals go by row, since each measurement has its own unit and size."""
+    names = ["geometric_mean", *_PERCENTILES]
+    mean, *texts = numbers(line[name] for name in names)
+    return [mean] + [
+        _range(line[f"{name}_above"], line[f"{name}_below"]) if np.isnan(line[name]) else text
+        for name, text in zip(_PERCENTILES, texts, strict=True)
+    ]
+
+
+def _range(low: float, high: float) -> str:
+    if np.isnan(low):
+        return DASH if np.isnan(high) else f"<{plain(high)}"
+    if np.isnan(high):
+        return f">{plain(low)}"
+    return " to ".join(dict.fromkeys([plain(low), plain(high)]))
+
+
+def _correlations(tables: Tables, account: Account) -> list[Block]:
+    every = tables["correlations"].iloc[:, 1:].to_numpy(float)
+    matrix = every[:_MOST_DRAWN, :_MOST_DRAWN]
+    if np.isnan(matrix[np.tril_indices(len(matrix), -1)]).all():
+        return []
+    names = list(tables["distributions"].label)
+    caption = f"{'Weighted ' if account.weights else ''}Spearman correlations, allowing for non-detects."
+    if np.isnan(matrix).any():
+        caption += " A cell is empty if too few values were detected to estimate it."
+    if len(matrix) < len(names):
+        stored = "all" if len(every) == len(names) else f"the first {len(every)}"
+        caption += f" These are the first {len(matrix)} of {len(names):,} measurements; correlations.csv has {stored}."
+    return [Plot("correlations", caption, heat_map(names[: len(matrix)], matrix, "Spearman correlation"))]
+
+
+def methods(tables: Tables) -> list[str]:
+    """The paragraph for a paper's methods."""
+    lines = tables["distributions"]
+    if (lines.n_detected == lines.n).all():
+        return []
+    text = (
+        "Percentiles of the measurements were estimated by the reversed Kaplan-Meier method, in the form that allows "
+        "any interval (Turnbull 1976). For geometric means, the tail beyond a limit was taken to be log-normal."
+    )
+    if len(lines) > 1:
+        text += " Spearman correlations were corrected for the ties among non-detects by a normal copula."
+    return [text]
