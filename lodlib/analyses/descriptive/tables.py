@@ -38,6 +38,7 @@ class _Summary:
     hidden: float  # the share whose values have no bound on one side
     ranks: np.ndarray  # (2, n) the bounds of each row's rank
     censored: np.ndarray  # (n,) where limits, and not ties, keep those bounds apart
+    limits: np.ndarray  # (n,) the rank of each row's lower limit
 
 
 def describe(
@@ -114,7 +115,8 @@ def _summarise(values: Measurement, weights: np.ndarray) -> _Summary:
         lower, upper = np.where(estimates, -np.inf, lower), np.where(estimates, values.limit, upper)
     curve = turnbull(lower, upper, weights)
     mean = curve.geometric_mean() if values.scale == "log" and curve.hidden <= MOST_HIDDEN else np.nan
-    return _Summary(*curve.percentiles(_SHARES), mean, curve.hidden, curve.ranks, lower < upper)
+    low, high = curve.percentiles(_SHARES)
+    return _Summary(low, high, mean, curve.hidden, curve.ranks, lower < upper, curve.share_below(values.limit))
 
 
 def _summarise_derived(sample: Sample, name: str) -> _Summary:
@@ -151,7 +153,7 @@ def _summarise_derived(sample: Sample, name: str) -> _Summary:
     ranks = np.full((2, len(rows)), np.nan)
     ranks[:, rows] = curve.ranks.reshape(2 * count, -1).mean(axis=0)
     hidden = float(np.average(np.isinf(upper - lower), weights=weights))
-    return _Summary(low, high, mean, hidden, ranks, np.zeros(len(rows), bool))
+    return _Summary(low, high, mean, hidden, ranks, np.zeros(len(rows), bool), np.zeros(len(rows)))
 
 
 def _percentile_cells(summary: _Summary) -> dict[str, float]:
@@ -167,7 +169,8 @@ def _correlations(names: list[str], summaries: dict[str, _Summary], weights: np.
     if known := [position for position, name in enumerate(names) if name in summaries]:
         ranks = np.array([summary.ranks for summary in summaries.values()])
         censored = np.array([summary.censored for summary in summaries.values()])
-        matrix[np.ix_(known, known)] = spearman(ranks, censored, weights)
+        limits = np.array([summary.limits for summary in summaries.values()])
+        matrix[np.ix_(known, known)] = spearman(ranks, censored, limits, weights)
     np.fill_diagonal(matrix, 1)
     table = pd.DataFrame(matrix, columns=names)
     table.insert(0, "measurement", names, allow_duplicates=True)

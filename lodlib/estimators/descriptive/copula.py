@@ -24,7 +24,7 @@ def draw_jointly(
     censored = lower < upper
     margins = [turnbull(*bounds, weights) for bounds in zip(lower, upper, strict=True)]
     ranks = np.array([margin.ranks for margin in margins])
-    precision = _precision(spearman(ranks, censored, weights))
+    precision = _precision(spearman(ranks, censored, np.full(lower.shape, np.nan), weights))
     z, bounds = scores(ranks.mean(axis=1)), scores(ranks)
     drawn = np.repeat(lower[:, None], count, axis=1)
     for sweep in range(-_BURN_IN, count):

@@ -4,7 +4,7 @@ Turnbull's (1976) estimate F maximises  sum_i w_i log F(I_i).  It puts its mass 
 gaps that no row divides. With lower limits alone it is the reversed Kaplan-Meier curve. It takes a row's limits to be
 unrelated to its value.
 
-    Percentile p:     the first cell at which F reaches p, as in R's svyquantile. A limit hides it if that cell is a gap.
+    Percentile p:     the first cell at which F reaches p, as in R's svyquantile. It is hidden if that cell is a gap.
     Geometric mean:   exp sum_j F(cell j) Q(z_j),  where z_j is the mean normal score of cell j.
 
 Q is the normal Q-Q plot of the logarithms. Beyond a limit it goes on straight, with the slope of the nearer half of its
@@ -32,6 +32,9 @@ class Distribution:
     def hidden(self) -> float:
         """The share that lies in the unbounded tails."""
         return float(np.diff(self.cdf) @ np.isinf(self.high - self.low))
+
+    def share_below(self, values: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(values), np.nan, self.cdf[np.searchsorted(self.low, values)])
 
     def percentiles(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The bounds of each percentile, which are equal unless a limit hides it."""
@@ -130,15 +133,15 @@ def _self_consistent(first: np.ndarray, stop: np.ndarray, weights: np.ndarray, c
     """
     wide = (first > 0) & (stop > first + 1)
     exact = np.bincount(first, weights * ((first > 0) & ~wide), cells)
-    below = np.bincount(stop - 1, weights * (first == 0), cells)
+    below = np.bincount(stop, weights * (first == 0), cells + 1)[:-1]  # at risk from the first cell above them
     first, stop, weights = first[wide], stop[wide], weights[wide]
     cdf = np.linspace(0, 1, cells + 1)
     for _ in range(1000):
         density = weights / (cdf[stop] - cdf[first])
         covering = np.cumsum(np.bincount(first, density, cells + 1) - np.bincount(stop, density, cells + 1))
         events = exact + np.diff(cdf) * covering[:-1].clip(0)
-        hazard = events / np.cumsum(events + below)
-        previous, cdf = cdf, np.concatenate([[0], np.cumprod(1 - hazard[:0:-1])[::-1], [1]])
+        hazard = events[1:] / np.cumsum(events + below)[1:]
+        previous, cdf = cdf, np.concatenate([[0], np.cumprod(1 - hazard[::-1])[::-1], [1]])
         if not len(weights) or np.abs(cdf - previous).max() < 1e-7:
             break
     return cdf
