@@ -5,5 +5,5 @@ include: "workflow/Snakefile"
 rule default:
     default_target: True
     input:
-        the_report,
+        STUDY.reports,
     localrule: True

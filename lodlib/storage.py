@@ -1,11 +1,12 @@
-"""Write files atomically, and read back only those that are whole and of a known format."""
+"""Write files atomically, and read back only those that are whole, of a known format, and of the present study."""
 
 import json
 import os
 import re
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,22 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow.parquet as pq
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # files of version 1 have no digest
 PathLike = str | os.PathLike[str]
 _REMAKE = "Delete it and run the workflow again to remake it."
+_digest: ContextVar[str] = ContextVar("digest", default="")
+_accepted: ContextVar[Collection[str] | None] = ContextVar("accepted", default=None)
+
+
+@contextmanager
+def stamping(digest: str, accepted: Collection[str]) -> Iterator[None]:
+    """Within a step of the workflow: files written carry its `digest`, and files read must carry an `accepted` one."""
+    with_digest, with_accepted = _digest.set(digest), _accepted.set({digest, *accepted})
+    try:
+        yield
+    finally:
+        _digest.reset(with_digest)
+        _accepted.reset(with_accepted)
 
 
 @contextmanager
@@ -33,18 +47,23 @@ def atomic(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def is_scratch(path: Path) -> bool:
+    """Whether `atomic` named this file. A process that is killed leaves it behind."""
+    return re.fullmatch(r"\..+\.[0-9a-f]{8}\.partial", path.name) is not None
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def write_parquet(path: PathLike, kind: str, frame: "pd.DataFrame", facts: Any = None) -> None:
-    """Store a table with its `kind`, the format version and any JSON-able `facts`."""
+    """Store a table with its `kind`, the format version, the digest and any JSON-able `facts`."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-    metadata = {"lodlib_format_version": str(FORMAT_VERSION), "lodlib_kind": kind, "lodlib": _dumps(facts)}
+    metadata = {f"lodlib_{key}": str(value) for key, value in _header(kind).items()} | {"lodlib": _dumps(facts)}
     table = table.replace_schema_metadata({**table.schema.metadata, **metadata})
     with atomic(path) as scratch, scratch.open("wb") as file:
         pq.write_table(table, file, write_page_checksum=True)
@@ -71,12 +90,12 @@ def read_parquet(path: PathLike, kind: str) -> tuple["pd.DataFrame", Any]:
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"{path} is truncated or damaged. {_REMAKE}") from error
     metadata = {key.decode(): value.decode() for key, value in (table.schema.metadata or {}).items()}
-    _check_format(path, kind, metadata.get("lodlib_kind"), metadata.get("lodlib_format_version"))
+    _check_header(path, kind, {key.removeprefix("lodlib_"): value for key, value in metadata.items()})
     return table.to_pandas(use_threads=False), json.loads(metadata["lodlib"])
 
 
 def write_json(path: PathLike, kind: str, content: Any) -> None:
-    write_text(path, _dumps({"format_version": FORMAT_VERSION, "kind": kind, "content": content}))
+    write_text(path, _dumps(_header(kind) | {"content": content}))
 
 
 def read_json(path: PathLike, kind: str) -> Any:
@@ -84,8 +103,7 @@ def read_json(path: PathLike, kind: str) -> Any:
         stored = json.loads(Path(path).read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is truncated or damaged. {_REMAKE}") from error
-    stored = stored if isinstance(stored, dict) else {}
-    _check_format(path, kind, stored.get("kind"), stored.get("format_version"))
+    _check_header(path, kind, stored if isinstance(stored, dict) else {})
     return stored["content"]
 
 
@@ -118,11 +136,21 @@ def _dumps(content: Any) -> str:
     return json.dumps(content, default=plain)
 
 
-def _check_format(path: PathLike, kind: str, found_kind: Any, version: Any) -> None:
+def _header(kind: str) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "kind": kind, "digest": _digest.get()}
+
+
+def _check_header(path: PathLike, kind: str, header: Mapping[str, Any]) -> None:
+    version: Any = header.get("format_version")
     if str(version).isdigit() and int(version) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this lodlib reads up to {FORMAT_VERSION}. "
             "Upgrade lodlib, or delete the file and run the workflow again."
         )
-    if found_kind != kind or not str(version).isdigit():
+    if header.get("kind") != kind or not str(version).isdigit():
         raise InputError(f"{path} is not a lodlib {kind} file. {_REMAKE}")
+    if (accepted := _accepted.get()) is not None and header.get("digest") not in accepted:
+        raise InputError(
+            f"{path} was not made from the present config, data and code. Run the whole workflow again, "
+            "and change none of them while it runs."
+        )

@@ -2,12 +2,12 @@ from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.comparators import fit_comparators
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.runtime.step import logged_step
+from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with logged_step(snakemake.log[0], snakemake.threads):
-    files, params = snakemake.input, snakemake.params
+with running(snakemake) as keys:
+    files = snakemake.input
     prepared = Prepared.load(files.prepared)
-    fit_comparators(prepared, params.analysis).save(snakemake.output.comparators, "comparators")
+    fit_comparators(prepared, keys).save(snakemake.output.comparators, "comparators")

@@ -2,14 +2,14 @@ from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.first_stage import fit_tables
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.runtime.step import logged_step
+from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with logged_step(snakemake.log[0], snakemake.threads):
-    files, params = snakemake.input, snakemake.params
+with running(snakemake) as keys:
+    files = snakemake.input
     prepared = Prepared.load(files.prepared)
-    slopes, curves = fit_tables(prepared, params.analysis)
+    slopes, curves = fit_tables(prepared, keys)
     slopes.save(snakemake.output.aft, "aft")
     curves.save(snakemake.output.kaplan_meier, "kaplan_meier")

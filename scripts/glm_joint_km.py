@@ -3,12 +3,12 @@ from typing import TYPE_CHECKING
 from lodlib.analyses.glm.first_stage import joint_table
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Stored
-from lodlib.runtime.step import logged_step
+from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with logged_step(snakemake.log[0], snakemake.threads):
+with running(snakemake) as keys:
     files = snakemake.input
     prepared = Prepared.load(files.prepared)
     slopes, curves = Stored.load(files.aft, "aft"), Stored.load(files.kaplan_meier, "kaplan_meier")

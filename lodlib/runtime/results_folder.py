@@ -1,47 +1,51 @@
-"""Keep `results/` from holding files that look current and are not."""
+"""Keep `results/` from holding files that look current and are not, without touching a user's own."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
-REPORT = "results/report.html"
-OUTDATED_REPORT = "results/report.outdated.html"
+from lodlib import storage
+from lodlib.runtime import digests
+from lodlib.runtime.receipts import Receipt
+
+HEADLINES = ".headlines.txt"  # what `lodlib run` prints
+_REPORTS = ("report.html", "report.docx")
+# Format 1 had no receipts. These are its files that a rerun may not replace.
+_OPTIONAL = re.compile(r"joint_km\.parquet|bootstrap/shard_\d+\.parquet")
 
 
-def tracking_marker() -> str:
-    """A file as old as Snakemake's records, for the first steps to depend on.
-
-    Only those records say which config made a result. A study copied without them would pass for up to date
-    under any config; the new marker makes it run again.
-    """
-    marker = Path(".snakemake/lodlib.tracked")
-    if not marker.exists():
-        marker.parent.mkdir(exist_ok=True)
-        marker.touch()
-    return str(marker)
+def set_report_aside(results: Path) -> None:
+    """Rename the report to report.outdated.*, so that it is at hand until there is a new one."""
+    receipt = Receipt.load(results, "report_page")
+    for report in (results / name for name in _REPORTS):
+        with suppress(FileNotFoundError):  # there is none, or a job beside this one has moved it
+            mark = "outdated"
+            if report.suffix == ".docx" and not receipt.vouches_for(report.name):
+                mark = f"edited-{digests.of_file(report)[:8]}"  # someone has worked in it, so it is never deleted
+            report.replace(report.with_stem(f"report.{mark}"))
 
 
-def mark_report_outdated() -> None:
-    if Path(REPORT).exists():
-        Path(REPORT).replace(OUTDATED_REPORT)
+def drop_outdated_report(results: Path) -> None:
+    for name in _REPORTS:
+        (results / name).with_stem("report.outdated").unlink(missing_ok=True)
 
 
-def drop_outdated_report() -> None:
-    if Path(REPORT).exists():
-        Path(OUTDATED_REPORT).unlink(missing_ok=True)
+def discard(outdated: Iterable[Receipt], current: Iterable[Receipt] = ()) -> None:
+    """Delete these receipts and their files. Two models can write the same file, so those of `current` stay."""
+    kept = {receipt.folder / name for receipt in current for name in receipt.files}
+    for receipt in outdated:
+        for path in set(receipt.own_files()) - kept:
+            path.unlink(missing_ok=True)
+        receipt.delete()
 
 
-def remove_leftovers(analysis: str, outputs: Mapping[str, Sequence[str]], current: Collection[str]) -> None:
-    """Delete what earlier settings of the analysis made and the `current` ones do not.
-
-    `outputs` gives each rule's files within the analysis's folder. The rule's log is the proof that it ran, and
-    so that a file of such a name is not the user's own.
-    """
-    folder = Path("results", analysis)
-    for rule, names in outputs.items():
-        for log in Path("logs", analysis).glob(f"{rule}*.log"):
-            shard = log.stem.rpartition("_")[2]
-            made = {folder / re.sub("{.*}", shard, name) for name in names}
-            if leftovers := made - set(map(Path, current)):
-                for path in [*leftovers, log]:
-                    path.unlink(missing_ok=True)
+def keep_only(folder: Path, current: Iterable[Receipt]) -> None:
+    """Delete all that lodlib has written in an analysis's folder, but for the files of the `current` steps."""
+    by_step = {receipt.step: receipt for receipt in current}
+    discard([receipt for receipt in Receipt.all_in(folder) if receipt.step not in by_step], by_step.values())
+    kept = {name for receipt in by_step.values() for name in receipt.files}
+    for path in [*folder.glob("*"), *folder.glob("bootstrap/*")]:
+        name = path.relative_to(folder).as_posix()
+        if storage.is_scratch(path) or (_OPTIONAL.fullmatch(name) and name not in kept):
+            path.unlink(missing_ok=True)

@@ -21,11 +21,9 @@ rule cpm_fit:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(lambda analysis: 60 + analysis["imputations"] * ("mi" in analysis["methods"])),
-        runtime=minutes(0.5),
+        mem_mb=memory("cpm_fit"),
+        runtime=minutes("cpm_fit"),
     params:
-        analysis=settings(),
-        seed=SEED,
-        code=code("design", "estimators", "analyses/result.py", "analyses/cpm"),
+        orders=STUDY.orders("cpm_fit"),
     script:
         "../../scripts/cpm_fit.py"

@@ -1,6 +1,3 @@
-include: "glm_common.smk"
-
-
 rule glm_first_stage:
     """Fit each modelled exposure's AFT model and the Kaplan-Meier curve of its residuals."""
     input:
@@ -16,11 +13,10 @@ rule glm_first_stage:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(30),
-        runtime=minutes(0.1),
+        mem_mb=memory("glm_first_stage"),
+        runtime=minutes("glm_first_stage"),
     params:
-        analysis=settings("aft", "methods"),
-        code=GLM_CODE,
+        orders=STUDY.orders("glm_first_stage"),
     script:
         "../../scripts/glm_first_stage.py"
 
@@ -41,10 +37,10 @@ rule glm_joint_km:
         CONDA
     threads: 1
     resources:
-        mem_mb=stage_two_memory,
-        runtime=minutes(1),
+        mem_mb=memory("glm_joint_km"),
+        runtime=minutes("glm_joint_km"),
     params:
-        code=GLM_CODE,
+        orders=STUDY.orders("glm_joint_km"),
     script:
         "../../scripts/glm_joint_km.py"
 
@@ -55,7 +51,7 @@ rule glm_second_stage:
         prepared="results/{analysis}/prepared.parquet",
         aft="results/{analysis}/aft.parquet",
         kaplan_meier="results/{analysis}/kaplan_meier.parquet",
-        joint_km=joint_km_file,
+        joint_km=STUDY.inputs("glm_second_stage", made_by="glm_joint_km"),
     output:
         second_stage="results/{analysis}/second_stage.parquet",
         expected_values="results/{analysis}/expected_values.csv",
@@ -67,12 +63,10 @@ rule glm_second_stage:
         CONDA
     threads: 1
     resources:
-        mem_mb=stage_two_memory,
-        runtime=minutes(1),
+        mem_mb=memory("glm_second_stage"),
+        runtime=minutes("glm_second_stage"),
     params:
-        analysis=settings("methods", "tail"),
-        seed=SEED,
-        code=GLM_CODE,
+        orders=STUDY.orders("glm_second_stage"),
     script:
         "../../scripts/glm_second_stage.py"
 
@@ -91,11 +85,10 @@ rule glm_comparators:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(30),
-        runtime=minutes(0.05),
+        mem_mb=memory("glm_comparators"),
+        runtime=minutes("glm_comparators"),
     params:
-        analysis=settings("methods"),
-        code=GLM_CODE,
+        orders=STUDY.orders("glm_comparators"),
     script:
         "../../scripts/glm_comparators.py"
 
@@ -116,12 +109,10 @@ rule glm_bootstrap:
         CONDA
     threads: 1
     resources:
-        mem_mb=stage_two_memory,
-        runtime=shard_minutes,
+        mem_mb=memory("glm_bootstrap"),
+        runtime=minutes("glm_bootstrap"),
     params:
-        analysis=settings("aft", "tail", "bootstrap"),
-        seed=SEED,
-        code=GLM_CODE,
+        orders=STUDY.orders("glm_bootstrap_{shard}"),
     script:
         "../../scripts/glm_bootstrap.py"
 
@@ -132,7 +123,7 @@ rule glm_summary:
         prepared="results/{analysis}/prepared.parquet",
         second_stage="results/{analysis}/second_stage.parquet",
         comparators="results/{analysis}/comparators.parquet",
-        shards=shard_files,
+        shards=STUDY.inputs("glm_summary", made_by="glm_bootstrap"),
     output:
         estimates="results/{analysis}/estimates.csv",
         estimates_parquet="results/{analysis}/estimates.parquet",
@@ -151,10 +142,9 @@ rule glm_summary:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(30),
-        runtime=minutes(0.05),
+        mem_mb=memory("glm_summary"),
+        runtime=minutes("glm_summary"),
     params:
-        analysis=settings("methods", "tail", "bootstrap", "confidence"),
-        code=code("analyses/glm", "analyses/result.py"),
+        orders=STUDY.orders("glm_summary"),
     script:
         "../../scripts/glm_summary.py"

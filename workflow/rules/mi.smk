@@ -18,11 +18,9 @@ rule mi_fit:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(lambda analysis: 20 + 8 * analysis["imputations"]),
-        runtime=minutes(lambda analysis: 0.2 * analysis["imputations"]),
+        mem_mb=memory("mi_fit"),
+        runtime=minutes("mi_fit"),
     params:
-        analysis=settings(),
-        seed=SEED,
-        code=code("design", "estimators", "analyses/result.py", "analyses/mi"),
+        orders=STUDY.orders("mi_fit"),
     script:
         "../../scripts/mi_fit.py"

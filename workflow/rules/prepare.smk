@@ -2,7 +2,6 @@ rule prepare:
     """Read the data, and choose the rows and columns of one analysis."""
     input:
         data_files,
-        TRACKED,
     output:
         "results/{analysis}/prepared.parquet",
     log:
@@ -11,9 +10,9 @@ rule prepare:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(20),
-        runtime=minutes(0.05),
+        mem_mb=memory("prepare"),
+        runtime=minutes("prepare"),
     params:
-        study=prepare_params,
+        orders=STUDY.orders("prepare"),
     script:
         "../../scripts/prepare.py"

@@ -12,11 +12,10 @@ rule report_section:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(2),
-        runtime=minutes(0),
+        mem_mb=memory("report_section"),
+        runtime=minutes("report_section"),
     params:
-        analysis=settings(),
-        code=code("report", "analyses/result.py"),
+        orders=STUDY.orders("report_section"),
     script:
         "../../scripts/report_section.py"
 
@@ -24,7 +23,7 @@ rule report_section:
 rule report_page:
     """Join the analyses in one self-contained page."""
     input:
-        sections=expand("results/{analysis}/section.json", analysis=ANALYSES),
+        sections=expand("results/{analysis}/section.json", analysis=STUDY.analyses),
     output:
         page=report("results/report.html", category="Report"),
     log:
@@ -34,10 +33,9 @@ rule report_page:
         CONDA
     threads: 1
     resources:
-        mem_mb=memory(0),
-        runtime=minutes(0),
+        mem_mb=memory("report_page"),
+        runtime=minutes("report_page"),
     params:
-        config={key: value for key, value in CONFIG.items() if key != "validation"},
-        code=code("report"),
+        orders=STUDY.orders("report_page"),
     script:
         "../../scripts/report_page.py"

@@ -8,7 +8,7 @@ rule validate:
 rule validate_shard:
     """Simulate and analyse a share of one study's samples."""
     input:
-        TRACKED,
+        STUDY.no_files,
     output:
         r"results/validation/shards/{study,[^/]+}/{shard,\d+}_of_{shards,\d+}.parquet",
     log:
@@ -17,11 +17,10 @@ rule validate_shard:
         CONDA
     threads: 1
     resources:
-        mem_mb=request(2000, 0),
-        runtime=study_minutes,
+        mem_mb=memory("validate_shard"),
+        runtime=minutes("validate_shard"),
     params:
-        study=study_params,
-        seed=SEED,
+        orders=STUDY.orders("validate_shard/{study}/{shard}_of_{shards}"),
     script:
         "../../scripts/validate_shard.py"
 
@@ -29,7 +28,7 @@ rule validate_shard:
 rule validate_summary:
     """Measure each method's performance, and set it beside the published figures."""
     input:
-        lambda wildcards: [path for study in studies() for path in shards_of(study)],
+        STUDY.inputs("validate_summary", made_by="validate_shard"),
     output:
         summary="results/validation/summary.csv",
         page="results/validation/report.html",
@@ -40,13 +39,9 @@ rule validate_summary:
         CONDA
     threads: 1
     resources:
-        mem_mb=request(2000, 0),
-        runtime=minutes(0),
+        mem_mb=memory("validate_summary"),
+        runtime=minutes("validate_summary"),
     params:
-        studies=lambda wildcards: {name: vars(study) for name, study in studies().items()},
-        shards=lambda wildcards: {name: shards_of(name) for name in studies()},
-        published=lambda wildcards: [data_fingerprint(path) for path in sorted(FOLDER.glob("*.csv"))],
-        seed=SEED,
-        code=lambda wildcards: code("report", "simulation"),
+        orders=STUDY.orders("validate_summary"),
     script:
         "../../scripts/validate_summary.py"
