@@ -34,8 +34,12 @@ def schema() -> Settings:
 
 
 def complete_config(config: Mapping[str, Any]) -> Settings:
-    """Return the config with defaults filled in, and each analysis with its own `data`."""
+    """Return the config with defaults filled in, and each analysis with its own `data`, `derived` and `labels`.
+
+    The measurements' labels move to the analyses' `labels`, so that changing one does not look like new data.
+    """
     whole = _complete(config, schema(), "")
+    labels = _merged_labels(_take_labels(whole["measurements"]), whole["labels"])
     folders: dict[str, str] = {}
     for name, keys in whole["analyses"].items():
         place = f"analyses.{name}"
@@ -45,8 +49,34 @@ def complete_config(config: Mapping[str, Any]) -> Settings:
         if "data" not in analysis and "data" not in whole:
             raise InputError(f"Config key 'data' is missing. Name the file that {place} should read.")
         analysis.setdefault("data", whole.get("data"))
+        analysis["derived"] = whole["derived"] | analysis["derived"]
+        analysis["labels"] = _merged_labels(labels, analysis["labels"])
         whole["analyses"][name] = analysis
     return whole
+
+
+def complete_call(model: str, data: Any, measurements: Any, keys: Mapping[str, Any]) -> tuple[Any, Settings, Settings]:
+    """As `complete_config`, for one call from Python: the data, the measurements and the analysis."""
+    is_frame = hasattr(data, "columns") and hasattr(data, "iloc")
+    data = data if is_frame else complete(data, "data", "data")
+    specs = complete({} if measurements is None else measurements, "measurements", "measurements")
+    analysis = complete({"model": model} | {key: value for key, value in keys.items() if value is not None}, model)
+    analysis["labels"] = _merged_labels(_take_labels(specs), analysis["labels"])
+    return data, specs, analysis
+
+
+def _take_labels(specs: Settings) -> Settings:
+    return {name: spec.pop("label") for name, spec in specs.items() if "label" in spec}
+
+
+def _merged_labels(*layers: Settings) -> Settings:
+    """Each column's label and levels, from the last layer that gives them."""
+    labels: Settings = {}
+    for name, given in (item for layer in layers for item in layer.items()):
+        own = {"label": given} if isinstance(given, str) else given
+        base = labels.get(name, {"label": None, "levels": {}})
+        labels[name] = {"label": own.get("label") or base["label"], "levels": base["levels"] | own.get("levels", {})}
+    return labels
 
 
 def model_of(keys: Settings, place: str) -> str:

@@ -1,11 +1,14 @@
 """The settings that every model shares: which rows are analysed, how they were sampled, and what they are called."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
     """Each model's settings for `prepare` extend this. A field has the name of its config key."""
+
+    repeats_key: ClassVar[str] = "cluster"  # the model's key for a person with repeated rows
 
     subset: str | None = None
     derived: dict[str, str] = field(default_factory=dict)

@@ -1,24 +1,27 @@
 """A small interpreter for arithmetic and conditions on columns.
 
-A condition gives one float per row: 1 true, 0 false, NaN unknown because a value is missing, or
-UNDECIDED where a censored value could lie on either side.
+Arithmetic gives an interval per row, so a non-detect is never taken for a number. A condition gives one float per
+row: 1 true, 0 false, NaN unknown because a value is missing, or UNDECIDED where a non-detect could lie on either
+side. The logic is three-valued: true or unknown is true, and false and unknown is false.
 """
 
 import ast
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from lodlib.design import intervals
 from lodlib.design.columns import ISO_DATE, Locate, as_numbers, holds_numbers, level_name, levels_of, meant_as_numbers
-from lodlib.design.syntax import columns_of, function_of, label
+from lodlib.design.intervals import Interval
+from lodlib.design.syntax import columns_of, function_of, is_condition, label
 from lodlib.errors import InputError, listing
 from lodlib.measurement import Measurement
 
 UNDECIDED = 0.5
-_FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+_FUNCTIONS: dict[str, np.ufunc] = {
     prefix + name: getattr(np, name)
     for name in ("log", "log2", "log10", "log1p", "sqrt", "exp", "abs")
     for prefix in ("", "np.")
@@ -31,14 +34,25 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.FloorDiv: np.floor_divide,
     ast.Mod: np.mod,
     ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
 }
-Bounds = tuple[np.ndarray, np.ndarray]
 
 
-def is_condition(node: ast.expr) -> bool:
-    if isinstance(node, ast.UnaryOp):
-        return isinstance(node.op, ast.Not | ast.Invert)
-    return isinstance(node, ast.Compare | ast.BoolOp) or function_of(node) in ("isna", "notna")
+def operation(node: ast.expr) -> tuple[np.ufunc, list[ast.expr]]:
+    """The function that a node of plain arithmetic applies, and its arguments."""
+    match node:
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
+            return _OPERATORS[type(sign)], [operand]
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
+            return _OPERATORS[type(operator)], [left, right]
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
+            return _FUNCTIONS[name], [argument]
+    raise InputError(
+        f"{label(node)} is not allowed here. Use columns, numbers, + - * / **, comparisons, and log, "
+        "log2, log10, log1p, sqrt, exp, abs, center, scale, I, isna or notna with one argument. "
+        "A whole covariate may also be C(...), bs(...), cr(...) or poly(...)."
+    )
 
 
 def _spells_numbers(column: pd.Series) -> bool:
@@ -53,8 +67,8 @@ def _either(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where(np.fmax(a, b) > 0, np.fmax(a, b), a + b)
 
 
-def _less(a: Bounds, b: Bounds) -> np.ndarray:
-    return np.select([np.isnan(a[0]) | np.isnan(b[0]), a[1] < b[0], a[0] >= b[1]], [np.nan, 1, 0], UNDECIDED)
+def _less(a: Interval, b: Interval) -> np.ndarray:
+    return np.select([a.missing | b.missing, a.certainly_less(b), a.lower >= b.upper], [np.nan, 1, 0], UNDECIDED)
 
 
 @dataclass
@@ -65,52 +79,79 @@ class Interpreter:
     locate: Locate
     measurements: Mapping[str, Measurement | None] = field(default_factory=dict)
     moments: dict[str, tuple[float, float]] = field(default_factory=dict)  # fixed by the first rows seen
+    all_rows: pd.DataFrame | None = None  # where to look for a category; by default, in `frame`
     absent_levels: list[str] = field(default_factory=list)  # a sentence per category that no row has
 
-    def numbers(self, node: ast.expr) -> np.ndarray:
-        """One float per row; NaN where a value is missing. An impossible calculation is an error."""
+    def numbers(self, node: ast.expr, subject: str = "") -> np.ndarray:
+        """One float per row; NaN where a value is missing. A non-detect that leaves it open is an error."""
+        values = self.interval(node)
+        if values.wide.any():
+            raise self.refusal(node, values, subject or label(node))
+        return values.lower
+
+    def interval(self, node: ast.expr) -> Interval:
+        """The least and the greatest value that each row can have. An impossible calculation is an error."""
         if is_condition(node):
-            return self.condition(node)
+            verdict = self.condition(node)
+            return Interval(np.floor(verdict), np.ceil(verdict), stepped=bool((verdict == UNDECIDED).any()))
         match node:
             case ast.Name(id=name):
-                measurement = self.measurements.get(name)
-                if measurement is not None:
-                    return np.where(measurement.detected, measurement.lower, np.nan)
-                return as_numbers(self.frame[name], self.locate)
+                if measurement := self.measurements.get(name):
+                    return Interval.of(measurement)
+                return Interval.exact(as_numbers(self.frame[name], self.locate))
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
-                return np.full(len(self.frame), float(value))
-            case ast.UnaryOp(op=sign, operand=operand):
-                return self.numbers(operand) * (-1.0 if isinstance(sign, ast.USub) else 1.0)
-            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-                return self._calculate(node, _OPERATORS[type(operator)], left, right)
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
-                if name in _FUNCTIONS:
-                    return self._calculate(node, _FUNCTIONS[name], argument)
-                if name in ("center", "scale"):
-                    return self._calculate(node, lambda values: self._standardized(node, values), argument)
-        raise InputError(
-            f"{label(node)} is not allowed here. Use columns, numbers, + - * / **, comparisons, and log, "
-            "log2, log10, log1p, sqrt, exp, abs, center, scale, I, isna or notna with one argument. "
-            "A whole covariate may also be C(...), bs(...), cr(...) or poly(...)."
+                return Interval.exact(np.full(len(self.frame), float(value)))
+            case ast.Constant(value=str(digits), kind="code") if digits.isdigit():
+                return Interval.exact(np.full(len(self.frame), float(digits)))
+            case ast.Call(func=ast.Name(id="center" | "scale"), args=[argument], keywords=[]):
+                return self._standardized(node, self.numbers(argument, label(node)))
+        function, parts = operation(node)
+        arguments = list(map(self.interval, parts))
+        values = intervals.apply(function, *arguments)
+        known = ~np.any([each.missing for each in arguments], axis=0)
+        self._refuse_undefined(node, known & ~((values.lower < np.inf) & (values.upper > -np.inf)))
+        return values
+
+    def refusal(self, node: ast.expr, values: Interval, subject: str) -> InputError:
+        """The error for an expression that non-detects leave open. `subject` is what the user calls it."""
+        rows = np.flatnonzero(values.wide)
+        used = {name: self.measurements.get(name) for name in columns_of(node)}
+        names = [name for name, each in used.items() if each and each.censored[rows].any()]
+        first, culprit = (
+            self.locate(rows[0], names[0]),
+            listing(names, 3) if len(names) == 1 else f"one of {listing(names)}",
+        )
+        if values.stepped:
+            return InputError(
+                f"{subject} cannot be decided for {len(rows):,} rows in which {culprit} is outside its detection "
+                f"limits (the first: {first}). Choose a cut point that lies inside the limits of every row."
+            )
+        return InputError(
+            f"{culprit} is outside its detection limits in {len(rows):,} analysed rows (the first: {first}), so "
+            f"{'it' if subject in names else subject} cannot be used as a plain number. List it by name under "
+            "`exposures` of a glm analysis, or make it the `outcome`; or compare it with a value inside its limits, "
+            "as in I(CRP > 3)."
         )
 
-    def _standardized(self, node: ast.expr, values: np.ndarray) -> np.ndarray:
+    def _standardized(self, node: ast.expr, values: np.ndarray) -> Interval:
         if label(node) not in self.moments:
             known = pd.Series(values)
             self.moments[label(node)] = (known.mean(), known.std() if function_of(node) == "scale" else 1.0)
         mean, spread = self.moments[label(node)]
-        return (values - mean) / spread
-
-    def _calculate(self, node: ast.expr, function: Callable[..., np.ndarray], *parts: ast.expr) -> np.ndarray:
-        arguments = [self.numbers(part) for part in parts]
-        known = np.asarray(~np.isnan(arguments).any(axis=0))
         with np.errstate(all="ignore"):
-            values = np.where(known, function(*arguments), np.nan)
-        self.require_finite(node, values, among=known)
-        return values
+            standardized = (values - mean) / spread
+        self._refuse_undefined(node, ~np.isnan(values) & ~np.isfinite(standardized))
+        return Interval.exact(standardized)
 
-    def require_finite(self, node: ast.expr, values: np.ndarray, among: np.ndarray | bool = True) -> None:
-        rows = np.flatnonzero(~np.isfinite(values) & among)
+    def require_finite(self, node: ast.expr, values: np.ndarray) -> None:
+        self._refuse_undefined(node, ~np.isfinite(values))
+
+    def require_known_levels(self) -> None:
+        if self.absent_levels:
+            raise InputError(self.absent_levels[0])
+
+    def _refuse_undefined(self, node: ast.expr, undefined: np.ndarray) -> None:
+        rows = np.flatnonzero(undefined)
         if not len(rows):
             return
         names = columns_of(node)
@@ -122,16 +163,21 @@ class Interpreter:
         ]
         cause = " A logarithm needs values above zero." if "log" in (function_of(node) or "") else ""
         raise InputError(
-            f"{label(node)} is not a finite number in {len(rows):,} of {len(values):,} rows: "
+            f"{label(node)} is not a finite number in {len(rows):,} of {len(undefined):,} rows: "
             f"{'; '.join(places)}.{cause} Correct the values, change the expression, or leave these rows "
             "out with `subset`."
         )
 
     def _cell(self, name: str, row: int) -> str:
         measurement = self.measurements.get(name)
+        if measurement and measurement.censored[row]:
+            return "outside its limits"
         return level_name(measurement.lower[row] if measurement else self.frame[name].iloc[row])
 
     def condition(self, node: ast.expr) -> np.ndarray:
+        # A sample keeps the verdict, under the condition's text, if its own columns could not give it again.
+        if is_condition(node) and (text := label(node)) in self.frame:
+            return as_numbers(self.frame[text], self.locate)
         match node:
             case ast.BoolOp(op=ast.And(), values=parts):
                 return self._all(parts)
@@ -144,16 +190,19 @@ class Interpreter:
         match node:
             case ast.Compare(left=left, ops=operators, comparators=others):
                 return reduce(_both, map(self._compare, [left, *others], operators, others))
-            case ast.Call(func=ast.Name(id="isna" | "notna" as test), args=[ast.Name(id=name)], keywords=[]):
-                measurement = self.measurements.get(name)
-                missing = measurement.missing if measurement else self.frame[name].isna().to_numpy()
-                return (missing == (test == "isna")).astype(float)
+            case ast.Call(func=ast.Name(id="isna" | "notna" as test), args=[argument], keywords=[]):
+                return (self.missing(argument) == (test == "isna")).astype(float)
         if is_condition(node):
-            raise InputError(f"Cannot read {label(node)}. isna and notna take the name of one column.")
-        low, high = self._bounds(node)
-        if not np.all(np.isnan(low) | ((low == high) & np.isin(low, (0, 1)))):
+            raise InputError(f"Cannot read {label(node)}. isna and notna take one column.")
+        values = self.interval(node)
+        if not np.all(values.missing | (~values.wide & np.isin(values.lower, (0, 1)))):
             raise InputError(f"{label(node)} is not true or false. Compare it, as in {label(node)} > 0.")
-        return low
+        return values.lower
+
+    def missing(self, node: ast.expr) -> np.ndarray:
+        if isinstance(node, ast.Name) and node.id not in self.measurements:
+            return self.frame[node.id].isna().to_numpy()
+        return self.interval(node).missing
 
     def _all(self, parts: list[ast.expr]) -> np.ndarray:
         """Later parts skip the rows that are already false, so `x > 0 and log(x) < 2` can be written."""
@@ -166,21 +215,22 @@ class Interpreter:
                 if not len(rows):
                     raise
                 result = result.copy()
-                result[rows] = _both(result[rows], self._on_rows(rows, columns_of(part)).condition(part))
+                result[rows] = _both(result[rows], self.on_rows(rows, columns_of(part)).condition(part))
         return result
 
-    def _on_rows(self, rows: np.ndarray, names: list[str]) -> "Interpreter":
-        frame = self.frame.iloc[rows][[name for name in names if name in self.frame]]
+    def on_rows(self, rows: np.ndarray, names: list[str]) -> "Interpreter":
+        """An interpreter for the columns `names` at the positions `rows`."""
+        frame = self.frame[[name for name in names if name in self.frame]].iloc[rows]
         for name in frame.columns.difference(list(self.measurements)):
             # A column that is text only through cells in other rows is numbers in these.
             if _spells_numbers(frame[name]) and not _spells_numbers(self.frame[name]):
                 frame = frame.assign(**{name: pd.to_numeric(frame[name].astype(object))})
-        return Interpreter(
-            frame,
-            lambda row, column: self.locate(rows[row], column),
-            {name: values and values.take(rows) for name, values in self.measurements.items()},
-            self.moments,
-            self.absent_levels,
+        used = {name: self.measurements[name] for name in names if name in self.measurements}
+        return replace(
+            self,
+            frame=frame,
+            locate=lambda row, column: self.locate(rows[row], column),
+            measurements={name: values and values.take(rows) for name, values in used.items()},
         )
 
     def _compare(self, left: ast.expr, operator: ast.cmpop, right: ast.expr) -> np.ndarray:
@@ -190,10 +240,10 @@ class Interpreter:
                 raise InputError(f'`in` needs a list of values such as ["A", "B"], not {label(right)}.')
             found = reduce(_either, (self._compare(left, ast.Eq(), item) for item in items))
             return found if isinstance(operator, ast.In) else 1 - found
-        if self._is_text(left) or self._is_text(right):
-            a, b = self._text_as_bounds(left, right, ordered=not isinstance(operator, ast.Eq | ast.NotEq))
+        if any(self._is_text(side) and getattr(side, "kind", None) != "code" for side in (left, right)):
+            a, b = self._text_as_numbers(left, right, ordered=not isinstance(operator, ast.Eq | ast.NotEq))
         else:
-            a, b = self._bounds(left), self._bounds(right)
+            a, b = self.interval(left), self.interval(right)
         less, greater = _less(a, b), _less(b, a)
         differs = _either(less, greater)
         return {
@@ -205,18 +255,6 @@ class Interpreter:
             ast.Eq: 1 - differs,
         }[type(operator)]
 
-    def _bounds(self, node: ast.expr) -> Bounds:
-        """The least and the greatest value that each row can have."""
-        measurement = self.measurements.get(node.id) if isinstance(node, ast.Name) else None
-        if measurement is not None:
-            low = np.where(measurement.above, np.nextafter(measurement.lower, np.inf), measurement.lower)
-            high = np.where(measurement.censored, np.nextafter(measurement.upper, -np.inf), measurement.upper)
-            return (np.maximum(low, 0.0) if measurement.scale == "log" else low), high
-        values = self.numbers(node)
-        used = [self.measurements.get(name) for name in columns_of(node)]
-        censored = reduce(np.logical_or, [each.censored for each in used if each], np.zeros(len(values), bool))
-        return np.where(censored, -np.inf, values), np.where(censored, np.inf, values)
-
     def _is_text(self, node: ast.expr) -> bool:
         if not isinstance(node, ast.Name):
             return isinstance(node, ast.Constant) and isinstance(node.value, str)
@@ -226,11 +264,11 @@ class Interpreter:
         is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
         return not holds_numbers(column.cat.categories.to_series() if is_categorical else column)
 
-    def _text_as_bounds(self, left: ast.expr, right: ast.expr, ordered: bool) -> tuple[Bounds, Bounds]:
+    def _text_as_numbers(self, left: ast.expr, right: ast.expr, ordered: bool) -> tuple[Interval, Interval]:
         """Replace the text on both sides by numbers that compare as it should."""
         for text, other in ((left, right), (right, left)):
             if not self._is_text(other):
-                self.numbers(other)
+                self.interval(other)
                 if isinstance(text, ast.Name) and meant_as_numbers(self.frame[text.id]):
                     self.numbers(text)  # names the stray cells, if there are any
                 raise InputError(
@@ -257,11 +295,11 @@ class Interpreter:
             self._note_absent_level(left, right)
             self._note_absent_level(right, left)
         a, b = (np.resize(part, len(self.frame)) for part in np.split(np.r_[ranks, np.nan][codes], [len(sides[0])]))
-        return (a, a), (b, b)
+        return Interval.exact(a), Interval.exact(b)
 
     def _note_absent_level(self, column: ast.expr, level: ast.expr) -> None:
         if isinstance(column, ast.Name) and isinstance(level, ast.Constant):
-            levels = levels_of(self.frame[column.id])
+            levels = levels_of((self.frame if self.all_rows is None else self.all_rows)[column.id])
             if level.value not in levels:
                 self.absent_levels.append(
                     f"No row has {column.id} equal to {level.value!r}. Its values are: {listing(levels, 30)}."

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lodlib.design.columns import level_codes, level_name, levels_of, meant_as_numbers
-from lodlib.design.expressions import Interpreter, is_condition
-from lodlib.design.syntax import function_of, label
+from lodlib.design.expressions import Interpreter
+from lodlib.design.meaning import FactorMeaning
+from lodlib.design.syntax import columns_of, function_of, is_condition, label
 from lodlib.errors import InputError, listing
 
 MAX_BASIS = 50
@@ -28,6 +29,15 @@ class Factor:
     levels: list[str] | None = None  # for categories, the reference first
     template: str = "{}"  # what formulaic sees, around a stand-in for the evaluated source
     width: int = 1  # about how many columns it makes
+
+    @property
+    def meaning(self) -> FactorMeaning:
+        source, function = self.source, self.template.partition("(")[0] if "(" in self.template else None
+        while isinstance(source, ast.Call) and function_of(source) == "I":
+            source = source.args[0]
+        if isinstance(source, ast.Call) and not (function or self.levels or is_condition(source)):
+            function, source = str(function_of(source)).removeprefix("np."), source.args[0]
+        return FactorMeaning(self.name, label(source), columns_of(source), function)
 
     def values(self, rows: Interpreter) -> np.ndarray | pd.Categorical:
         if self.levels is None:
@@ -56,6 +66,8 @@ def define_factor(node: ast.expr, rows: Interpreter) -> Factor:
                 f"{key} cannot be {value!r} in {label(node)}. df and degree are whole numbers from 1 to "
                 f"{MAX_BASIS}, knots is a list of numbers, and a bound is a number."
             )
+    if "knots" in options:
+        options["knots"] = sorted(options["knots"])
     arguments = "".join(f", {key}={value!r}" for key, value in options.items())
     width = options.get("df") or len(options.get("knots", ())) + options.get("degree", 3)
     return Factor(label(node), node.args[0], template=f"{function}({{}}{arguments})", width=width)

@@ -8,7 +8,7 @@ import ast
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,22 @@ import pandas as pd
 from lodlib.design.columns import meant_as_numbers
 from lodlib.design.expressions import Interpreter
 from lodlib.design.factors import Factor, define_factor
+from lodlib.design.meaning import Meaning
 from lodlib.design.rank import require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import Term, columns_of, label, parse_expression, parse_terms
+from lodlib.design.syntax import Term, is_condition, label, leaves, parse_expression, parse_terms
 from lodlib.errors import InputError, listing
 
 MAX_COLUMNS = 2_000
-# The matrix, the names of each term's columns, and a function that gives the matrix of other rows.
-_Coded = tuple[np.ndarray, list[list[str]], Callable[[Interpreter], np.ndarray]]
+# A factor in one column: the position of its level or basis function, and whether it is set against a reference.
+_Part = tuple[Factor, int | None, bool]
+
+
+@dataclass(frozen=True)
+class _Coded:
+    matrix: np.ndarray
+    columns: list[list[tuple[str, Meaning]]]  # for each term, the name and meaning of each of its columns
+    code_rows: Callable[[Interpreter], np.ndarray]  # gives the matrix of other rows
 
 
 @dataclass(frozen=True)
@@ -39,32 +47,58 @@ class Design:
     term_columns: dict[str, list[int]]
     term_variables: dict[str, list[str]]
     reference_levels: dict[str, str]  # by factor
+    meanings: list[Meaning]  # one per column
     encode: Callable[[pd.DataFrame], np.ndarray] = field(repr=False)
 
     def for_new_rows(self, frame: pd.DataFrame) -> np.ndarray:
         """The matrix of other rows, with the levels, knots and centres of the analysed ones."""
-        needed = list(dict.fromkeys(name for names in self.term_variables.values() for name in names))
-        if absent := [name for name in needed if name not in frame]:
-            raise InputError(f"The new rows lack the columns {listing(absent)}. Add them.")
-        if incomplete := [name for name in needed if frame[name].isna().any()]:
-            raise InputError(f"The new rows have missing values in {listing(incomplete)}. Fill them in.")
         return self.encode(frame.reset_index(drop=True))
 
 
 def evaluate(expression: str, sample: Sample) -> np.ndarray | pd.Series:
     """The values of an outcome: floats, or the column itself if it holds categories."""
-    node = parse_expression(expression, list(sample.frame.columns))
-    if isinstance(node, ast.Name) and not meant_as_numbers(sample.frame[node.id]):
+    node, rows = _parsed(expression, sample)
+    if isinstance(node, ast.Name) and node.id not in rows.measurements and not meant_as_numbers(rows.frame[node.id]):
         return sample.frame[node.id]
-    rows = Interpreter(sample.frame, sample.locate)
     values = rows.numbers(node)
     rows.require_finite(node, values)
-    _require_known_levels(rows)
+    rows.require_known_levels()
     return values
+
+
+def evaluate_bounds(expression: str, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's least and greatest value of an outcome that may use non-detects. They are equal where it is exact."""
+    node, rows = _parsed(expression, sample)
+    values = rows.interval(node)
+    if values.stepped and values.wide.any():
+        raise rows.refusal(node, values, f"The outcome {expression}")
+    rows.require_finite(node, np.where(values.wide, 0.0, values.lower))
+    rows.require_known_levels()
+    # The zero under a concentration's non-detect is no limit that the laboratory reported.
+    lower = sample.measurements[node.id].lower if isinstance(node, ast.Name) and values.may_be_zero else values.lower
+    return lower, values.upper
+
+
+def _parsed(expression: str, sample: Sample) -> tuple[ast.expr, Interpreter]:
+    node = parse_expression(expression, {*sample.frame.columns, *sample.measurements})
+    return node, Interpreter(sample.frame, sample.locate, sample.measurements)
 
 
 def build_design(terms: Sequence[str], sample: Sample) -> Design:
     model = _expand(terms, list(sample.frame.columns))
+    try:
+        return _design(model, sample)
+    except InputError as error:
+        # A column that is constant only because rows were lost is not the cause.
+        used = {name for term in model.values() for name in _variables(term, sample.frame)}
+        if lost := [
+            text for name, text in sample.lost_levels.items() if name in used and sample.frame[name].nunique() < 2
+        ]:
+            raise type(error)(f"{lost[0]} As it stands, {error}") from error
+        raise
+
+
+def _design(model: dict[str, Term], sample: Sample) -> Design:
     rows = Interpreter(sample.frame, sample.locate)
     nodes = {label(node): node for term in model.values() for node in term}
     factors = {name: define_factor(node, rows) for name, node in nodes.items()}
@@ -74,25 +108,38 @@ def build_design(terms: Sequence[str], sample: Sample) -> Design:
             f"The covariates make about {sum(widths.values()):,} columns, and the limit is {MAX_COLUMNS:,}. "
             f"The widest term is {max(widths, key=widths.__getitem__)}; remove it or merge its categories."
         )
-    coded = [tuple(factors[label(node)] for node in term) for term in model.values()]
-    is_plain = all(len(term) == 1 and term[0].template == "{}" for term in coded)
-    matrix, term_names, code_rows = (_code_main_effects if is_plain else _code_with_formulaic)(coded, rows)
-    _require_known_levels(rows)
-    names = ["Intercept", *(name for own in term_names for name in own)]
+    terms = [tuple(factors[label(node)] for node in term) for term in model.values()]
+    is_plain = all(len(term) == 1 and term[0].template == "{}" for term in terms)
+    coded = (_code_main_effects if is_plain else _code_with_formulaic)(terms, rows)
+    rows.require_known_levels()
+    names = ["Intercept", *(name for own in coded.columns for name, _ in own)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two coefficients would be called {twice[0]!r}. Rename the column.")
-    require_full_rank(matrix, names)
+    require_full_rank(coded.matrix, names)
 
     def encode(frame: pd.DataFrame) -> np.ndarray:
-        return code_rows(Interpreter(frame, lambda row, _: f"new row {row + 1}", moments=rows.moments))
+        needed = _variables(tuple(nodes.values()), frame)
+        if absent := [name for name in needed if name not in frame]:
+            raise InputError(f"The new rows lack the columns {listing(absent)}. Add them.")
+        if incomplete := [name for name in needed if frame[name].isna().any()]:
+            raise InputError(f"The new rows have missing values in {listing(incomplete)}. Fill them in.")
+        return coded.code_rows(Interpreter(frame, lambda row, _: f"new row {row + 1}", moments=rows.moments))
 
-    positions = {term: [names.index(name) for name in own] for term, own in zip(model, term_names, strict=True)}
-    variables = {
-        name: list(dict.fromkeys(column for node in term for column in columns_of(node)))
-        for name, term in model.items()
-    }
-    references = {name: factor.levels[0] for name, factor in factors.items() if factor.levels}
-    return Design(matrix, names, positions, variables, references, encode)
+    return Design(
+        coded.matrix,
+        names,
+        {term: [names.index(name) for name, _ in own] for term, own in zip(model, coded.columns, strict=True)},
+        {name: _variables(term, sample.frame) for name, term in model.items()},
+        {name: factor.levels[0] for name, factor in factors.items() if factor.levels},
+        [Meaning([]), *(meaning for own in coded.columns for _, meaning in own)],
+        encode,
+    )
+
+
+def _variables(term: Term, frame: pd.DataFrame) -> list[str]:
+    """The columns of `frame` that a term is calculated from."""
+    parts = (part for node in term for part in leaves(node, lambda each: is_condition(each) and label(each) in frame))
+    return list(dict.fromkeys(map(label, parts)))
 
 
 def _expand(terms: Sequence[str], columns: list[str]) -> dict[str, Term]:
@@ -118,11 +165,12 @@ def _code_main_effects(terms: list[tuple[Factor, ...]], rows: Interpreter) -> _C
             parts.append(values)
         return np.column_stack(parts)
 
-    names = [
-        [f"{factor.name}[T.{level}]" for level in factor.levels[1:]] if factor.levels else [factor.name]
+    matrix = code_rows(rows)
+    columns = [
+        [_column([(factor, index, True)]) for index in (range(1, factor.width) if factor.levels else [None])]
         for (factor,) in terms
     ]
-    return code_rows(rows), names, code_rows
+    return _Coded(matrix, columns, code_rows)
 
 
 def _code_with_formulaic(terms: list[tuple[Factor, ...]], rows: Interpreter) -> _Coded:
@@ -131,11 +179,11 @@ def _code_with_formulaic(terms: list[tuple[Factor, ...]], rows: Interpreter) -> 
     codes = {factor.name: factor.template.format(key) for key, factor in stand_ins.items()}
     formula = " + ".join(":".join(codes[factor.name] for factor in term) for term in terms)
     matrix, spec = _materialize(formula, stand_ins, rows)
-    names = [
-        [_real_name(spec.column_names[column], stand_ins) for column in columns]
-        for columns in list(spec.term_indices.values())[1:]
+    columns = [
+        [_column(_parts(spec.column_names[position], stand_ins)) for position in positions]
+        for positions in list(spec.term_indices.values())[1:]
     ]
-    return matrix, names, lambda some: _materialize(spec, stand_ins, some)[0]
+    return _Coded(matrix, columns, lambda some: _materialize(spec, stand_ins, some)[0])
 
 
 def _materialize(formula: Any, stand_ins: dict[str, Factor], rows: Interpreter) -> tuple[np.ndarray, Any]:
@@ -159,18 +207,22 @@ def _materialize(formula: Any, stand_ins: dict[str, Factor], rows: Interpreter) 
     return matrix, made.model_spec
 
 
-def _real_name(stand_in_name: str, stand_ins: dict[str, Factor]) -> str:
-    def restore(part: re.Match[str]) -> str:
-        factor = stand_ins[part["key"]]
-        if part["index"] is None:
-            return factor.name
-        level = part["index"] if factor.levels is None else factor.levels[int(part["index"])]
-        return f"{factor.name}[{part['contrast'] or ''}{level}]"
-
+def _parts(stand_in_name: str, stand_ins: dict[str, Factor]) -> list[_Part]:
     pattern = r"(?:\w+\()?(?P<key>v\d+)(?:[^:]*\))?(?:\[(?P<contrast>T\.)?(?P<index>\d+)\])?"
-    return re.sub(pattern, restore, stand_in_name)
+    return [
+        (stand_ins[part["key"]], int(part["index"]) if part["index"] else None, bool(part["contrast"]))
+        for part in re.finditer(pattern, stand_in_name)
+    ]
 
 
-def _require_known_levels(rows: Interpreter) -> None:
-    if rows.absent_levels:
-        raise InputError(rows.absent_levels[0])
+def _column(parts: list[_Part]) -> tuple[str, Meaning]:
+    names, meanings = [], []
+    for factor, index, contrasted in parts:
+        if index is None or factor.levels is None:
+            names.append(factor.name if index is None else f"{factor.name}[{index}]")
+            meanings.append(replace(factor.meaning, basis=index))
+        else:
+            level = factor.levels[index]
+            names.append(f"{factor.name}[{'T.' * contrasted}{level}]")
+            meanings.append(replace(factor.meaning, level=level, reference=factor.levels[0] if contrasted else None))
+    return ":".join(names), Meaning(meanings)

@@ -1,12 +1,22 @@
-"""Which of the declared measurements an analysis uses. It is known before the data are read."""
+"""Which of a study's measurements, derived columns and labels an analysis uses.
 
-from collections.abc import Iterable, Iterator
+This is known before the data are read, so that a change to one of them reruns only the analyses that use it.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
+from itertools import islice
 from typing import Any
 
 from lodlib.config.schema import Settings
 from lodlib.design.syntax import mentions
+from lodlib.errors import listing
 from lodlib.reading.files import as_list
+
+_OWN = ("derived", "labels")  # the keys that an analysis has from the top level as well
+_FORMULA = re.compile(r"[(<>=+*/ ]")  # a label may be given to a whole expression, whose columns are used too
+_MOST_COMPARISONS = 100_000
 
 
 def measurements_of(analysis: Settings, config: Settings) -> Settings:
@@ -15,30 +25,82 @@ def measurements_of(analysis: Settings, config: Settings) -> Settings:
     Near misses of an undeclared exposure or outcome come too, so that the analysis can warn of them.
     """
     declared = config["measurements"]
-    texts = list(_texts([value for key, value in analysis.items() if key not in ("title", "data")]))
-    used: set[str] = set()
-    while found := [
-        name
-        for name in declared.keys() - used
-        if any(name.casefold() in text and mentions(text, name.casefold()) for text in texts)
-    ]:
-        used.update(found)
-        texts = list(_texts([{**declared[name], "label": None} for name in found]))
-    for name in analysis.get("exposures") or as_list(analysis["outcome"]):
-        if name not in declared:
-            used.update(near_misses(name, declared))
+    used = _names_in(analysis, config) & declared.keys()
+    undeclared = [name for name in analysis.get("exposures") or as_list(analysis["outcome"]) if name not in declared]
+    used |= {other for _, other in near_misses(undeclared, declared.keys() - used)}
     return {name: declared[name] for name in sorted(used)}
 
 
-def near_misses(name: str, declared: Iterable[str]) -> list[str]:
-    """The names among `declared` that could be `name` mistyped."""
-    by_folded = {other.casefold(): other for other in declared}
-    return [by_folded[other] for other in get_close_matches(name.casefold(), by_folded, n=5, cutoff=0.75)]
+def narrowed(analysis: Settings, config: Settings) -> Settings:
+    """The analysis with only those derived columns and labels that it uses."""
+    used = _names_in(analysis, config)
+    return analysis | {key: {name: analysis[key][name] for name in sorted(used & analysis[key].keys())} for key in _OWN}
+
+
+def unused(config: Settings, columns: Iterable[object] = ()) -> list[str]:
+    """Warnings on the names under `derived` and `labels` that have no effect. The data's `columns` may have labels."""
+    analyses = config["analyses"]
+    used = {name: _names_in(analysis, config) for name, analysis in analyses.items()}
+    anywhere = set().union(*used.values())
+    spare = {str(name).casefold() for name in [*columns, *config["measurements"]]}
+    warnings = []
+    for key in _OWN:
+        shared = config.get(key, {})
+        idle = {key: [name for name in shared if name not in anywhere]} if analyses else {}
+        for title, analysis in analyses.items():
+            place = f"analyses.{title}.{key}" if title else key
+            idle[place] = [name for name in analysis[key] if name not in shared and name not in used[title]]
+        for place, names in idle.items():
+            if names := [name for name in names if key == "derived" or name.casefold() not in spare]:
+                warnings.append(
+                    f"Config key {place} has no effect on {listing(map(repr, names))}, which "
+                    f"{'no analysis uses' if place == key else 'that analysis does not use'}. "
+                    "Correct the spelling, or remove it."
+                )
+    return warnings
+
+
+def reached(texts: Iterable[str], *definitions: Mapping[str, Any]) -> set[str]:
+    """The names in `definitions` that `texts` may use in any letter case, then those that these use, and so on."""
+    spellings: dict[str, set[str]] = {}
+    for name in (name for defined in definitions for name in defined):
+        spellings.setdefault(name.casefold(), set()).add(name)
+    used: set[str] = set()
+    while found := _mentioned({text.casefold() for text in texts}, spellings):
+        names = [name for folded in found for name in spellings.pop(folded)]
+        used.update(names)
+        texts = _texts([defined[name] for name in names for defined in definitions if name in defined])
+    return used
+
+
+def _mentioned(texts: set[str], names: Collection[str]) -> list[str]:
+    # A screen lists thousands of plain names, which need no search.
+    formulas = [text for text in texts if not (text.isidentifier() or text in names and not _FORMULA.search(text))]
+    joined = "\n".join(formulas).replace("``", "`")
+    return [
+        name
+        for name in names
+        if name in texts
+        or (name in joined and any(name in text.replace("``", "`") and mentions(text, name) for text in formulas))
+    ]
+
+
+def near_misses(names: Iterable[str], candidates: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each of `names` with each of the `candidates` that could be it mistyped."""
+    by_folded = {other.casefold(): other for other in sorted(candidates)}
+    for name in islice(names, _MOST_COMPARISONS // len(by_folded) if by_folded else 0):
+        for other in get_close_matches(name.casefold(), by_folded, n=5, cutoff=0.75):
+            yield name, by_folded[other]
+
+
+def _names_in(analysis: Settings, config: Settings) -> set[str]:
+    keys = [value for key, value in analysis.items() if key not in ("model", "title", "data", *_OWN)]
+    return reached(_texts(keys), config["measurements"], analysis["derived"], dict.fromkeys(analysis["labels"]))
 
 
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str):
-        yield value.casefold()
+        yield value
     elif isinstance(value, dict | list):
         for item in [*value, *value.values()] if isinstance(value, dict) else value:
             yield from _texts(item)

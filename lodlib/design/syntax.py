@@ -1,16 +1,18 @@
 """Parse the text of conditions and formula terms. Nothing here, or elsewhere, hands it to `eval`."""
 
 import ast
-import copy
 import keyword
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from itertools import accumulate, islice
+from typing import Any
 
 from lodlib.errors import InputError, suggestion
 
 MAX_LENGTH = 20_000
-MAX_DEPTH = 200
+MAX_DEPTH = 230  # room for a weighted sum of all 209 PCB congeners, within Python's limit on recursion
+MAX_BRACKETS = 100
 MAX_TERMS = 1_000
 
 _TOKEN = re.compile(
@@ -21,6 +23,8 @@ _TOKEN = re.compile(
       | (?P<sign>\S)""",
     re.VERBOSE,
 )
+# Digits such as 010 or 2011_2012, which are a code beside text and a number beside numbers.
+_CODE = re.compile(r"0\d[\d_]*|(?!\d{1,3}(_\d{3})+$)\d+(_\d+)+")
 _KEYWORDS = ("and", "or", "not", "in", "True", "False")
 _SIGNS = {"&": " and ", "|": " or ", "^": "**"}  # & and | bind as loosely as in pandas.query
 _METHODS = {"isna": "isna", "isnull": "isna", "notna": "notna", "notnull": "notna", "isin": "isin"}
@@ -38,26 +42,72 @@ def label(node: ast.expr) -> str:
     """The name of a factor in results: a column's own name, or the expression in standard spacing."""
     if isinstance(node, ast.Name):
         return node.id
-    shown = copy.deepcopy(node)
-    for name in _column_nodes(shown):
-        name.id = quoted(name.id)
-    return ast.unparse(shown)
-
-
-def columns_of(node: ast.expr) -> list[str]:
-    return list(dict.fromkeys(name.id for name in _column_nodes(node)))
+    return ast.unparse(rewritten(node, lambda part: ast.Name(quoted(part.id)) if isinstance(part, ast.Name) else None))
 
 
 def function_of(node: ast.expr) -> str | None:
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
 
-def _column_nodes(node: ast.AST) -> list[ast.Name]:
-    if isinstance(node, ast.Name):
-        return [node]
-    function = node.func if isinstance(node, ast.Call) else None
-    parts = (part for part in ast.iter_child_nodes(node) if part is not function)
-    return [name for part in parts for name in _column_nodes(part)]
+def is_condition(node: ast.expr) -> bool:
+    if isinstance(node, ast.UnaryOp):
+        return isinstance(node.op, ast.Not | ast.Invert)
+    return isinstance(node, ast.Compare | ast.BoolOp) or function_of(node) in ("isna", "notna")
+
+
+def leaves(node: ast.expr, whole: Callable[[ast.expr], bool] = lambda _: False) -> Iterator[ast.expr]:
+    """The columns in `node` from left to right. A part for which `whole` holds comes in place of its columns."""
+    waiting: list[ast.AST] = [node]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, ast.Name) or (isinstance(part, ast.expr) and whole(part)):
+            yield part
+        else:
+            waiting += [child for child in ast.iter_child_nodes(part) if child is not getattr(part, "func", None)][::-1]
+
+
+def columns_of(node: ast.expr) -> list[str]:
+    return list(dict.fromkeys(map(label, leaves(node))))
+
+
+def rewritten(node: Any, swap: Callable[[ast.expr], ast.expr | None]) -> Any:
+    """A copy of the tree, in which each outermost part for which `swap` gives another is replaced by that."""
+    if isinstance(node, list):
+        return [rewritten(item, swap) for item in node]
+    if not isinstance(node, ast.AST):
+        return node
+    if isinstance(node, ast.expr) and (other := swap(node)) is not None:
+        return other
+    fields = {}
+    for key, value in ast.iter_fields(node):
+        fields[key] = value if key == "func" else rewritten(value, swap)
+    return type(node)(**fields)
+
+
+def require_small(node: ast.expr, text: str) -> None:
+    """Refuse a tree that could not be walked in reasonable time, or without overflowing the stack."""
+    level: list[ast.AST] = [node]
+    room = MAX_LENGTH
+    for _ in range(MAX_DEPTH):
+        children = (child for part in level for child in ast.iter_child_nodes(part) if child._fields)
+        level = list(islice(children, room))
+        room -= len(level)
+    if level or not room:
+        raise InputError(_too_large(text))
+
+
+def _require_short(text: str) -> None:
+    steps = ((token["sign"] in ("(", "[", "{")) - (token["sign"] in (")", "]", "}")) for token in _TOKEN.finditer(text))
+    if len(text) > MAX_LENGTH or max(accumulate(steps), default=0) > MAX_BRACKETS:
+        raise InputError(_too_large(text))
+
+
+def _too_large(text: str) -> str:
+    return (
+        f"Cannot read {text[:40]!r}: it is too long or nested too deeply. With its derived columns written out, an "
+        f"expression may have {MAX_LENGTH:,} characters, {MAX_BRACKETS} levels of brackets and about {MAX_DEPTH} "
+        "operations in a row. Shorten it, or group a long sum in brackets."
+    )
 
 
 def mentions(text: str, name: str) -> bool:
@@ -73,13 +123,14 @@ def parse_expression(text: str, columns: Collection[str]) -> ast.expr:
     for whole in (text.strip(), text):
         if whole in columns:
             return ast.Name(whole)
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"An expression may have {MAX_LENGTH:,} characters; {text[:40]!r}... has more.")
+    _require_short(text)
     names: dict[str, str] = {}
 
     def for_python(token: re.Match[str]) -> str:
         if token["sign"] == "#":
             raise SyntaxError
+        if token["number"] and _CODE.fullmatch(token[0]):
+            return f" b'{token[0]}' "  # no other token gives bytes, so `_WithNames` knows it for a code
         if not token["quoted"] and (not token["name"] or token["name"] in _KEYWORDS):
             return _SIGNS.get(token[0], token[0])
         # Python sees a stand-in, so that any name is allowed and none is normalised.
@@ -88,10 +139,13 @@ def parse_expression(text: str, columns: Collection[str]) -> ast.expr:
 
     try:
         tree = ast.parse("(" + _TOKEN.sub(for_python, text) + "\n)", mode="eval").body
-        if _depth(tree) > MAX_DEPTH:
-            raise RecursionError
+        require_small(tree, text)
         tree = _WithNames(names).visit(tree)
-    except (SyntaxError, ValueError, KeyError, RecursionError, MemoryError) as error:
+    except InputError:
+        raise
+    except (RecursionError, MemoryError) as error:
+        raise InputError(_too_large(text)) from error
+    except (SyntaxError, ValueError, KeyError) as error:
         raise InputError(
             f"Cannot read {text!r}. Compare with == != < <= > >= or `in [...]`, join conditions with "
             "and, or, not, put text in quotes, and put a column name with spaces or signs in `backticks`."
@@ -100,10 +154,6 @@ def parse_expression(text: str, columns: Collection[str]) -> ast.expr:
         if name not in columns:
             raise InputError(_unknown_column(name, text, columns))
     return tree
-
-
-def _depth(node: ast.AST) -> int:
-    return 1 + max(map(_depth, ast.iter_child_nodes(node)), default=0)
 
 
 def _unknown_column(name: str, text: str, columns: Collection[str]) -> str:
@@ -123,6 +173,9 @@ class _WithNames(ast.NodeTransformer):
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         return ast.Name(self.names[node.id])
+
+    def visit_Constant(self, node: ast.Constant) -> ast.Constant:
+        return ast.Constant(node.value.decode(), kind="code") if isinstance(node.value, bytes) else node
 
     def visit_keyword(self, node: ast.keyword) -> ast.keyword:
         return ast.keyword(self.names[node.arg or ""], self.visit(node.value))
@@ -148,8 +201,7 @@ def parse_terms(text: str, columns: Collection[str]) -> list[Term]:
     if text in columns or text.strip() in columns:
         return [(parse_expression(text, columns),)]
     text = text.strip()
-    if len(text) > MAX_LENGTH or text.count("(") > MAX_DEPTH:
-        raise InputError(f"The term {text[:40]!r}... is too long. Give one term per list entry.")
+    _require_short(text)
     for sign in "+*:":
         parts = _split(text, sign)
         if len(parts) > 1 and all(part.strip() for part in parts):
@@ -197,3 +249,13 @@ def parse_factors(text: str, columns: Collection[str]) -> list[ast.expr]:
     with suppress(InputError):
         return [parse_expression(text, columns)]
     return [factor for term in parse_terms(text, columns) for factor in term]
+
+
+def needed_parts(node: ast.expr) -> list[ast.expr]:
+    """The parts without which `node` has no value: columns, and conditions that one missing column may not stop."""
+
+    def is_lenient(part: ast.expr) -> bool:
+        is_chain = isinstance(part, ast.Compare) and len(part.ops) > 1
+        return is_chain or isinstance(part, ast.BoolOp) or function_of(part) in ("isna", "notna")
+
+    return list(leaves(node, is_lenient))

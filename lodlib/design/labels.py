@@ -1,0 +1,49 @@
+"""The words that a report shows for columns and their levels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lodlib.config.selection import Label
+from lodlib.design.columns import level_name
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True)
+class Labels:
+    by_column: Mapping[str, Label] = field(default_factory=dict)
+
+    @classmethod
+    def merged(cls, config_labels: Mapping[str, Label], file_labels: Mapping[str, Label]) -> "Labels":
+        """The config's labels, and those that the data files carry for whatever the config leaves unnamed."""
+        merged = dict(file_labels)
+        spellings = {name.casefold(): name for name in file_labels if name not in config_labels}
+        for name, own in config_labels.items():
+            name = name if name in file_labels else spellings.get(name.casefold(), name)
+            base = merged.get(name, Label())
+            renamed = set(map(_code, own.levels))
+            levels = {code: text for code, text in base.levels.items() if _code(code) not in renamed}
+            merged[name] = Label(own.label or base.label, levels | own.levels)
+        return cls(merged)
+
+    def of(self, column: str) -> str:
+        return self._entry(column).label or column
+
+    def level(self, column: str, level: object) -> str:
+        """The label of a level, or its code. The code as written comes first, then the same number or truth."""
+        name, levels = level_name(level), self._entry(column).levels
+        if name in levels:
+            return levels[name]
+        return next((text for code, text in levels.items() if _code(code) == _code(name)), name)
+
+    def _entry(self, column: str) -> Label:
+        if column in self.by_column:
+            return self.by_column[column]
+        return next((own for name, own in self.by_column.items() if name.casefold() == column.casefold()), Label())
+
+
+def _code(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return _TRUTH.get(text.casefold(), text.casefold())

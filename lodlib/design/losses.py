@@ -1,0 +1,87 @@
+"""Count the rows that are left out, and warn when missing values take many rows or a whole category."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lodlib.design.columns import levels_of
+from lodlib.design.syntax import quoted
+from lodlib.errors import InputError, listing
+from lodlib.reading.table import FlowStep, counted
+
+_LARGE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Rows that belong in the analysis, or may, and that lack a value."""
+
+    rows: pd.Index  # their labels in the table
+    columns: list[str]
+    in_subset: bool = False  # whether it is the subset that needs the value
+
+    @property
+    def cause(self) -> str:
+        missing = f"{' or '.join(self.columns)} is missing"
+        return f"the subset is unknown where {missing}" if self.in_subset else missing
+
+
+@dataclass
+class Tally:
+    flow: list[FlowStep]
+    losses: list[Loss] = field(default_factory=list)
+
+    def count(self, step: str, rows: int, always: bool = False) -> None:
+        if rows or always:
+            self.flow.append(FlowStep(step, int(rows), self.flow[-1].rows - int(rows)))
+
+    def lose(self, loss: Loss) -> None:
+        if len(loss.rows):
+            step = "Subset unknown because a value is missing" if loss.in_subset else f"Missing {loss.columns[0]}"
+            self.count(step, len(loss.rows))
+            self.losses.append(loss)
+
+    def require_rows(self, name: str) -> None:
+        if not self.flow[-1].rows:
+            steps = listing(f"{step.step}: {step.left_out:,}" for step in self.flow if step.left_out)
+            raise InputError(f"No row of {name} is left to analyse. Rows left out: {steps or 'none'}.")
+
+    @property
+    def lost_rows(self) -> np.ndarray:
+        return np.concatenate([loss.rows for loss in self.losses]) if self.losses else np.array([], int)
+
+    def large_loss(self) -> list[str]:
+        lost = len(self.lost_rows)
+        total = lost + self.flow[-1].rows
+        if lost <= _LARGE_SHARE * total:
+            return []
+        losses = sorted(self.losses, key=lambda loss: -len(loss.rows))
+        causes = listing((f"{loss.cause} ({counted(len(loss.rows), 'row')})" for loss in losses), 5)
+        return [
+            f"{lost:,} of {total:,} rows ({lost / total:.0%}) are left out, because {causes}. If these rows differ "
+            f"from the others, the estimates may be biased. {_remedy(losses)}"
+        ]
+
+    def lost_levels(self, categories: Mapping[str, pd.Series]) -> dict[str, str]:
+        """A warning for each column that has a category only in lost rows. Each holds the lost and analysed rows."""
+        warnings = {}
+        for name, column in categories.items():
+            is_lost = column.index.isin(self.lost_rows)
+            gone = column[is_lost & ~column.isin(column[~is_lost].unique())].dropna()
+            if len(gone):
+                losses = [loss for loss in self.losses if loss.rows.isin(gone.index).any()]
+                warnings[name] = (
+                    f"Every row in which {name} is {listing(levels_of(gone))} is left out "
+                    f"({counted(len(gone), 'row')}), because {listing((loss.cause for loss in losses), 5)}. The "
+                    f"results say nothing about that group. {_remedy(losses)}"
+                )
+        return warnings
+
+
+def _remedy(losses: list[Loss]) -> str:
+    for loss in losses:
+        if loss.in_subset:
+            return f"If rows without {loss.columns[0]} belong in the subset, add `or isna({quoted(loss.columns[0])})`."
+    return "Check why the values are missing, and whether the model needs these columns."
