@@ -1,6 +1,6 @@
 """The parts that a report is made of. All their strings are plain text, never HTML."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,12 @@ class Table(_Storable, frozen=True):
     note: str = ""
     indented: Sequence[int] = ()  # the rows that belong under a row above, such as a factor's levels
     number: str = ""  # "Table 3", once it has its place in a report
+
+    @classmethod
+    def of_columns(
+        cls, caption: str, columns: Mapping[str, Iterable[str]], text_columns: Sequence[int] = (0,), note: str = ""
+    ) -> "Table":
+        return cls(caption, list(columns), list(zip(*columns.values(), strict=True)), text_columns, note)
 
 
 class Items(_Storable, frozen=True):

@@ -86,6 +86,20 @@ def with_margins(
     return figure, figure.add_axes(box)
 
 
+def panels(count: int, columns: int, width: float, height: float, top: float = 0) -> tuple[Figure, list[Axes]]:
+    """A figure of this `width` whose panels are each `height` inches high, with room for ticks and a label below."""
+    rows, left, beside, below = -(-count // columns), 0.85, 0.5, 0.8
+    total = top + rows * (height + below)
+    across = (width - left - 0.15 + beside) / columns
+    figure = _Figure(figsize=(width, total))
+    corners = [
+        (left + across * (i % columns), 0.6 + (height + below) * (rows - 1 - i // columns)) for i in range(count)
+    ]
+    return figure, [
+        figure.add_axes((x / width, y / total, (across - beside) / width, height / total)) for x, y in corners
+    ]
+
+
 def wrapped(text: str, width: int, lines: int = 2) -> str:
     """A user's text, fit to be drawn in so many characters and lines."""
     return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
@@ -213,12 +227,14 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
     return figure
 
 
-def plain_log_ticks(axis: Any, low: float, high: float) -> None:
-    """Label a log axis from `low` to `high` with plain numbers; the default labels need mathtext."""
-    if high / low < 5:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+def plain_log_ticks(axis: Any, low: float, high: float, most: int = 7) -> None:
+    """Label a log axis from `low` to `high` with about `most` plain numbers; the default labels need mathtext."""
+    decades = np.log10(high / low)
+    if high / low < 4:
+        axis.set_major_locator(MaxNLocator(min(most, 5), steps=[1, 2, 2.5, 5, 10]))
     else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=7))
+        steps = (1, 2, 5) if 3 * decades <= most else (1, 3) if 2 * decades <= most + 1 else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=most + 2))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if 1000 <= x < 1e9 else f"{x:g}"))
 

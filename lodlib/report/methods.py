@@ -48,10 +48,11 @@ def t_distribution(account: Account) -> str:
     return f"the t distribution on {counted(account.df, 'degree')} of freedom"
 
 
-def adjustment(how: str, count: int, noun: str) -> str:
+def adjustment(how: str, count: int | None, noun: str) -> str:
     if count == 1:
         return f"With one {noun}, the p-value needs no adjustment."
-    return f"P-values, but not intervals, were adjusted over {counted(count, noun)} by {_ADJUSTMENTS[how]}."
+    family = f"the {noun}s" if count is None else counted(count, noun)
+    return f"P-values, but not intervals, were adjusted over {family} by {_ADJUSTMENTS[how]}."
 
 
 def adjusted_for(covariates: Iterable[str]) -> str:

@@ -1,0 +1,1 @@
+"""The report's section for a `glm` analysis."""

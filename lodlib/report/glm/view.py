@@ -1,0 +1,257 @@
+"""A glm result as the report reads it: its scale, its words, and the lines that its tables and figures have."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lodlib.analyses.glm.details import Details
+from lodlib.analyses.result import Result
+from lodlib.config.glm import JOINT_TERM, Analysis
+from lodlib.report import scales
+from lodlib.report.formatting import capitalised, number, plain
+from lodlib.report.wording import Words
+
+MOST_LISTED = 50  # exposures in a table
+LEADING = 30  # of more exposures than that, so many with the smallest p-values
+_INDICATORS = {"detected": "detected vs not", "above_limit": "above the limit vs not"}
+_QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
+_TESTS = {
+    "trend": "test for trend",
+    "overall": "test of any association",
+    "nonlinear": "test of non-linearity",
+    "interaction": "test of interaction",
+}
+_MAIN_TEST = {"categories": "trend", "spline": "overall"}
+_ACROSS_LEVELS = "(across the levels)"  # keeps a joint effect's test of interaction apart from its estimates
+VALUES = ["estimate", "conf_low", "conf_high"]
+_NUMBERS = [*VALUES, "std_error", "p_value", "p_adjusted", "n", "share"]
+
+
+@dataclass(frozen=True)
+class Line:
+    """One comparison or test, of an exposure or of a joint effect."""
+
+    subject: str  # the label of the exposure or group
+    comparison: str
+    kind: str  # linear, scores, categories, spline, indicator or joint; or reference or test, which have no estimate
+    exposure: str  # empty for a joint effect
+    term: str = ""  # with `exposure` and `level`, it finds the line's numbers
+    level: str = ""  # of the modifier; empty for everyone
+    rows: float = np.nan  # of a category
+    events: float = np.nan
+
+    @property
+    def has_estimate(self) -> bool:
+        return self.kind not in ("reference", "test")
+
+    def within(self, level: str) -> "Line":
+        return replace(self, level=level, rows=np.nan, events=np.nan)
+
+
+class View:
+    def __init__(self, result: Result[Details], settings: Analysis) -> None:
+        self.settings, self.details, self.tables = settings, result.details, result.tables
+        self.estimates = result.estimates
+        self.words = Words.of(self.details.account, settings.labels)
+        self.method = settings.methods[0]
+        answered = set(self.estimates.loc[self.estimates["estimate"].notna(), "method"])
+        self.estimated = [method for method in settings.methods if method in answered]
+        self.exposures: dict[str, Any] = {row.exposure: row for row in self.tables["exposures"].itertuples()}
+        self.levels: list[str] = list(self.tables["by_modifier"]["level"].unique())
+        self.quantile = _QUANTILES.get(settings.quantiles or 4, "quantile group")
+        self._numbers: dict[str, pd.DataFrame] = {}
+
+        self.outcome, logarithm = self.words.quantity(settings.event or settings.outcome)
+        if self.details.outcome.effect != "difference":
+            self.scale = scales.ratio(capitalised(self.details.outcome.effect.replace("_", " ")))
+        else:
+            self.scale = scales.percent_change(logarithm) if logarithm else scales.DIFFERENCE
+        self.measure = f"{self.scale.name} {'for' if self.scale.ratio else 'in'} {self.outcome}"
+        has_intervals = self.of(self.method, self.estimates)["std_error"].notna().any()
+        self.confidence = settings.confidence if has_intervals else None
+        self.threshold = round(1 - settings.confidence, 10)  # the p-value that goes with the intervals
+
+    def label(self, name: str) -> str:
+        return self.words.column(name)
+
+    def marked_label(self, name: str) -> str:
+        """The label, which says so if the exposure is only an indicator."""
+        indicator = name in self.exposures and self.kind(name) == "indicator"
+        return self.label(name) + (f" ({_INDICATORS[self.exposures[name].enters_as]})" if indicator else "")
+
+    def term_label(self, term: str, exposure: str) -> str:
+        """A coefficient's name in words: "Cadmium (Q2)", "Race (Black vs White)"."""
+        if term in self.details.meanings:
+            return "{} ({})".format(*self.words.term(self.details.meanings[term])).removesuffix(" ()")
+        if exposure and term.startswith(f"{exposure}["):
+            return f"{self.label(exposure)} ({term[len(exposure) + 1 : -1]})"
+        return self.marked_label(term)
+
+    def level(self, code: str) -> str:
+        return self.words.level(self.settings.modifier or "", code) if code else "All"
+
+    def kind(self, name: str) -> str:
+        return "indicator" if self.exposures[name].handling == "dichotomized" else self.settings.shape_of(name)
+
+    def named(self, *kinds: str) -> list[str]:
+        """The exposures of these kinds that could be analysed."""
+        return [name for name, row in self.exposures.items() if row.handling != "failed" and self.kind(name) in kinds]
+
+    def handled(self, handling: str) -> list[str]:
+        return [name for name, row in self.exposures.items() if row.handling == handling]
+
+    @staticmethod
+    def of(method: str, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["method"] == method]
+
+    def numbers(self, lines: Sequence[Line], method: str | None = None) -> pd.DataFrame:
+        """A row for each line, on the model's linear scale; by default of the headline method."""
+        method = method or self.method
+        if method not in self._numbers:
+            self._numbers[method] = self._gathered(method)
+        keys = [[line.exposure for line in lines], [line.term for line in lines], [line.level for line in lines]]
+        return self._numbers[method].reindex(pd.MultiIndex.from_arrays(keys)).reset_index(drop=True)
+
+    def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = VALUES) -> list[str]:
+        return self.scale.cells(*numbers[list(columns)].to_numpy(float).T)
+
+    def _gathered(self, method: str) -> pd.DataFrame:
+        joint = self.of(method, self.tables["joint_effect"]).assign(exposure="")
+        interactions = joint.dropna(subset="p_interaction")
+        parts = [
+            self.of(method, self.estimates),
+            self.of(method, self.tables["by_modifier"]),
+            self.of(method, self.tables["tests"]).rename(columns={"test": "term"}),
+            joint,
+            interactions[["term"]].assign(level=_ACROSS_LEVELS, p_value=interactions["p_interaction"]),
+            pd.DataFrame(self._at_quartiles(method)),
+        ]
+        keys = ["exposure", "term", "level"]
+        table = pd.concat([part for part in parts if len(part)]).reindex(columns=[*keys, *_NUMBERS, "note"])
+        table[[*keys, "note"]] = table[[*keys, "note"]].astype(object).fillna("")
+        return table.astype(dict.fromkeys(_NUMBERS, float)).drop_duplicates(keys).set_index(keys)
+
+    def _at_quartiles(self, method: str) -> Iterator[dict[str, Any]]:
+        """A spline's coefficients mean little, so its curve is read at the first and third quartiles."""
+        curves = self.of(method, self.tables["curves"])
+        for name, curve in curves[curves["level"] == ""].groupby("exposure", sort=False):
+            about, grid = self.exposures[name], curve[["value", *VALUES]].to_numpy(float).T
+            for term, value in (("P25", about.iqr_low), ("P75", about.iqr_high)):
+                heights = (np.interp(value, grid[0], column, np.nan, np.nan) for column in grid[1:])
+                yield {"exposure": name, "term": term, "n": about.n, **dict(zip(VALUES, heights, strict=True))}
+
+    @cached_property
+    def main_tests(self) -> pd.DataFrame:
+        """Each exposure's p-values, the smallest first: of its slope, its trend, or its whole curve."""
+        lines = [Line("", "", "test", name, _MAIN_TEST.get(self.kind(name), name)) for name in self.exposures]
+        tests = self.numbers(lines).set_axis(list(self.exposures))
+        tests["judged"] = tests["p_adjusted" if self.settings.adjustment else "p_value"]
+        return tests.sort_values("p_value", kind="stable")
+
+    @cached_property
+    def listed(self) -> list[str]:
+        """The exposures that the tables show."""
+        return list(self.exposures if len(self.exposures) <= MOST_LISTED else self.main_tests.index[:LEADING])
+
+    def leading(self, names: Sequence[str], most: int) -> list[str]:
+        """At `most` so many of `names`, in their order, chosen by their p-values."""
+        chosen = set(self.main_tests.index[self.main_tests.index.isin(names)][:most])
+        return [name for name in names if name in chosen]
+
+    def selection_note(self, shown: int, total: int | None = None) -> str:
+        total = total or len(self.exposures)
+        which = "with the smallest p-values" if self.confidence else "that are listed first"
+        return f" These are the {shown} exposures {which}, of {total:,}." if shown < total else ""
+
+    def lines(self, names: Iterable[str], joint: bool = True) -> list[Line]:
+        """For everyone, then in each level of the modifier, then the tests."""
+        found: list[Line] = []
+        for name in names:
+            own, tests = self._own_lines(name), self._tests.get(name, [])
+            found += own
+            found += [Line(own[0].subject, _TESTS[test], "test", name, test) for test in tests if test != "interaction"]
+            if "interaction" in tests:
+                found += [each for level in self.levels for each in self._in_level(own, level)]
+                found.append(Line(own[0].subject, _TESTS["interaction"], "test", name, "interaction"))
+        return [*found, *self._joint_lines()] if joint else found
+
+    @cached_property
+    def _tests(self) -> dict[str, list[str]]:
+        tests = self.of(self.method, self.tables["tests"])
+        made = set(zip(tests["exposure"], tests["test"], strict=True))
+        return {name: [test for test in _TESTS if (name, test) in made] for name in self.exposures}
+
+    @cached_property
+    def groups(self) -> dict[str, list[Any]]:
+        """The rows of the table of categories, by exposure."""
+        found: dict[str, list[Any]] = {}
+        for row in self.tables["categories"].itertuples():
+            found.setdefault(str(row.exposure), []).append(row)
+        return found
+
+    def _own_lines(self, name: str) -> list[Line]:
+        about, kind = self.exposures[name], self.kind(name)
+        line = Line(self.label(name), "", kind, name, name)
+        if about.handling == "failed":
+            return [replace(line, kind="linear")]
+        if kind == "categories":
+            lines = [
+                replace(line, comparison=group_range(each), term=each.term, rows=each.rows, events=each.events)
+                for each in self.groups[name]
+            ]
+            return [replace(lines[0], kind="reference"), *lines[1:]]
+        if kind == "spline":
+            points = {"P25": ("25th", about.iqr_low), "P75": ("75th", about.iqr_high)}
+            return [
+                replace(
+                    line, comparison=f"{nth} percentile ({number(x)}) vs median ({number(about.median)})", term=term
+                )
+                for term, (nth, x) in points.items()
+            ]
+        if kind == "linear":
+            per_iqr = np.isfinite(about.iqr_low)
+            comparison = scales.per_iqr(about.iqr_low, about.iqr_high) if per_iqr else scales.per(about.enters_as)
+        else:
+            comparison = f"per {self.quantile}" if kind == "scores" else _INDICATORS[about.enters_as]
+        return [replace(line, comparison=comparison)]
+
+    def _in_level(self, own: list[Line], level: str) -> list[Line]:
+        if own[0].kind == "spline":
+            term = f"{own[0].exposure}[P75 vs P25]"
+            return [replace(own[0], comparison="75th vs 25th percentile", term=term, level=level)]
+        return [line.within(level) for line in own if line.has_estimate]
+
+    def _joint_lines(self) -> Iterator[Line]:
+        for term in self.of(self.method, self.tables["joint_effect"])["term"].unique():
+            members = [
+                name for name in self.settings.groups.get(term, self.exposures) if self.kind(name) != "indicator"
+            ]
+            if term == JOINT_TERM and len(members) == 1:
+                continue
+            subject = f"{term} together"
+            if term == JOINT_TERM:
+                qualifier = "continuous " * (len(members) < len(self.exposures))
+                subject = f"{'Both' if len(members) == 2 else f'All {len(members)}'} {qualifier}exposures together"
+            steps = {self._own_lines(name)[0].comparison.partition(" (")[0] for name in members}
+            line = Line(subject, f"{steps.pop()} of each" if len(steps) == 1 else "each as above", "joint", "", term)
+            yield from (line.within(level) for level in ["", *self.levels])
+            if self.levels:
+                yield Line(subject, _TESTS["interaction"], "test", "", term, _ACROSS_LEVELS)
+
+
+def group_range(group: Any) -> str:
+    """A row of the table of categories, as in "Q2 (0.12 to 0.25)"."""
+    if np.isnan(group.low) or np.isnan(group.high):
+        span = f"up to {number(group.high)}" if np.isnan(group.low) else f"over {number(group.low)}"
+    else:
+        span = f"{number(group.low)} to {number(group.high)}"
+    return f"{group.group} ({span})"
+
+
+def limit_range(about: Any) -> str:
+    """An exposure's lower limit, or the range of its limits."""
+    return " to ".join(dict.fromkeys(map(plain, (about.lowest_limit, about.highest_limit))))
