@@ -56,9 +56,9 @@ def number(x: float, digits: int = 3) -> str:
     return f"{x:,.{_decimals(x, digits)}f}" if 1e-4 <= abs(x) < 1e9 else f"{x:.{digits - 1}e}"
 
 
-def plain(x: float) -> str:
+def plain(x: float, digits: int = 4) -> str:
     """A limit or a cut point, without the zeros that would claim precision: 0.036, 20, 1,500."""
-    text = number(x, 4)
+    text = number(x, digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 

@@ -24,7 +24,7 @@ def design_sentences(account: Account, words: Words) -> list[str]:
     """How the rows were sampled. There is nothing to say if the analysis names no design."""
     sentences = []
     if account.weights:
-        sentences.append(f"Rows were weighted by {words.expression(account.weights)}.")
+        sentences.append(f"Observations were weighted by {words.expression(account.weights)}.")
     parts = []
     if account.cluster:
         parts.append(f"{counted(account.n_units, 'cluster')} of {words.column(account.cluster)}")
@@ -33,7 +33,7 @@ def design_sentences(account: Account, words: Words) -> list[str]:
     if parts:
         sentences.append(f"Standard errors allow for {' within '.join(parts)}.")
     if account.strata and account.subset:
-        sentences.append("The analysed rows were treated as a domain of the whole design.")
+        sentences.append("The analysed observations were treated as a domain of the whole design.")
     return sentences
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lodlib.report.formatting import exact_percent, interval_parts, intervals, number, plain
+from lodlib.report.formatting import exact_percent, interval_parts, intervals, plain
 
 LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 _FOLDS = {2.0: "per doubling", 10.0: "per tenfold rise"}
@@ -70,10 +70,10 @@ def per(function: str | None, step: float = 1) -> str:
     """The rise in x that `step` units of function(x) stand for."""
     if function in LOG_BASES:
         fold = LOG_BASES[function] ** step
-        return _FOLDS.get(round(fold, 9), f"per {number(fold).removesuffix('.00')}-fold rise")
+        return _FOLDS.get(round(fold, 9), f"per {plain(fold, 3)}-fold rise")
     unit = "standard deviation" if function == "scale" else "unit"
     return f"per {unit}" if step == 1 else f"per {plain(step)} {unit}s"
 
 
 def per_iqr(low: float, high: float) -> str:
-    return f"per IQR ({number(low)} to {number(high)})"
+    return f"per IQR ({plain(low, 3)} to {plain(high, 3)})"

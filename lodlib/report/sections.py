@@ -14,10 +14,12 @@ from lodlib.report.blocks import Block, Heading, Items, Paragraph, Section, Tabl
 from lodlib.report.document import Part
 from lodlib.report.figures import drawn, house_style
 from lodlib.report.formatting import counted, method_label
-from lodlib.report.methods import design_sentences
+from lodlib.report.methods import cited, design_sentences, software
 from lodlib.report.study import DrawnSection
 from lodlib.report.text import headline_text
 from lodlib.report.wording import Words, in_plain_words
+
+_MOST_DEFINED = 12
 
 
 def reporter(model: str) -> ModuleType:
@@ -42,17 +44,20 @@ def drawn_section(model: str, result: Result[Any], settings: Any, figures: str |
     words, headline = Words.of(account, settings.labels), section.headline
     warnings, asides = plain_warnings(result, settings, section.glossary)
     opening: list[Block] = [Paragraph(" ".join(headline.sentences)), Warnings(warnings)]
-    references: list[Block] = [Heading("References"), Items(section.references)] if section.references else []
     with house_style():
         who = [*_flow(account, words), *descriptive.participants(result.tables, words.labels, account)]
         what = descriptive.measurements(result.tables, words.labels, account)
         parts = [
             Part("", drawn([*opening, *filter(None, [section.figure])], figures)),
             Part("Who was analysed", drawn([*who, *section.participants], figures), shared=True),
-            Part("What was measured", drawn([*what, *section.measurements], figures), shared=True),
+            Part(
+                "What was measured",
+                drawn([*_definitions(account, words), *what, *section.measurements], figures),
+                shared=True,
+            ),
             Part("What was found", drawn([headline.table, *section.findings], figures)),
             Part("How sure that is", drawn(section.certainty, figures)),
-            Part("Methods", drawn([*map(Paragraph, section.methods), *references], figures)),
+            Part("Methods", drawn(_methods(section, result), figures)),
         ]
         others: list[Block] = [Heading("Warnings about the other methods"), Warnings(asides)] if asides else []
         appendix = drawn([*others, *section.appendix, *_names(settings.methods, section.glossary)], figures)
@@ -76,14 +81,16 @@ def plain_warnings(result: Result[Any], settings: Any, glossary: Mapping[str, st
 
 def _flow(account: Account, words: Words) -> list[Block]:
     first, *later = account.flow
-    total = counted(account.flow[-1].rows, "row")
+    total = counted(account.flow[-1].rows, "observation")
     sentences = [f"The analysis used {total}." if later else f"The analysis used all {total} of the data."]
     blocks: list[Block] = [Paragraph(" ".join([*sentences, *design_sentences(account, words)]))]
     if later:
         rows = [[first.step, "", f"{first.rows:,}"]]
         rows += [[_step(each.step, account, words), f"{each.left_out:,}", f"{each.rows:,}"] for each in later]
-        note = "A row is counted at the first step that leaves it out."
-        blocks.append(Table("From the data to the analysed rows.", ["Step", "Left out", "Remaining"], rows, note=note))
+        note = "An observation is counted at the first step that leaves it out."
+        blocks.append(
+            Table("From the data to the analysed observations.", ["Step", "Left out", "Remaining"], rows, note=note)
+        )
     return blocks
 
 
@@ -93,6 +100,21 @@ def _step(step: str, account: Account, words: Words) -> str:
     for text in filter(None, [account.subset, account.weights]):
         step = step.replace(f"({text.strip()})", f"({words.expression(text)})")
     return step
+
+
+def _definitions(account: Account, words: Words) -> list[Block]:
+    used = [(name, text) for name, text in account.derived.items() if name in account.columns]
+    sentences = [words.definition(name, text) for name, text in used[:_MOST_DEFINED]]
+    if len(used) > _MOST_DEFINED:
+        sentences.append("The config, in the appendix, defines the other calculated columns.")
+    return [Paragraph(" ".join(sentences))] if sentences else []
+
+
+def _methods(section: Section, result: Result[Any]) -> list[Block]:
+    closing = " ".join([*descriptive.methods(result.tables), software()])
+    references = sorted({*section.references, *cited([closing], descriptive.REFERENCES)})
+    paragraphs: list[Block] = [Paragraph(text) for text in [*section.methods, closing]]
+    return [*paragraphs, Heading("References"), Items(references)] if references else paragraphs
 
 
 def _names(methods: Sequence[str], glossary: Mapping[str, str]) -> list[Block]:

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from lodlib.config.selection import Label
 from lodlib.design.account import Account
 from lodlib.design.columns import level_name
-from lodlib.design.expressions import is_condition
 from lodlib.design.labels import Labels
 from lodlib.design.meaning import FactorMeaning, Meaning
-from lodlib.design.syntax import function_of, parse_expression, parse_terms
+from lodlib.design.syntax import function_of, is_condition, parse_expression, parse_terms
 from lodlib.errors import InputError
 from lodlib.report.formatting import capitalised, method_phrase
 from lodlib.report.scales import LOG_BASES, per
@@ -73,7 +72,7 @@ class Words:
         return self.labels.of(name)
 
     def level(self, column: str, code: object) -> str:
-        return self.labels.level(column, level_name(code))
+        return self.labels.level(column, code)
 
     def expression(self, text: str) -> str:
         """As in "Sex is Female and Age is at least 20"."""
@@ -87,6 +86,11 @@ class Words:
         if isinstance(node, ast.Call) and _function(node) in LOG_BASES:
             return self._words(node.args[0]), _function(node)
         return self._quoted(node), None
+
+    def definition(self, name: str, text: str) -> str:
+        """The sentence that says what a derived column is."""
+        node = self._parsed(text)
+        return f"“{self.column(name)}” {'means that' if is_condition(node) else 'is'} {self._words(node)}."
 
     def covariates(self, terms: Iterable[str]) -> list[str]:
         """An entry for each main effect and interaction."""
@@ -176,7 +180,8 @@ class Words:
                 values.append(self.level(left.id, item.value))
             else:
                 values.append(self._words(item, _CONDITION + 1))
-        choices = " or ".join(filter(None, [", ".join(values[:-1]), *values[-1:]]))
+        verb, last = ("is neither", " nor ") if verb == "is not" and len(values) > 1 else (verb, " or ")
+        choices = last.join(filter(None, [", ".join(values[:-1]), *values[-1:]]))
         return f"{self._words(left, _CONDITION + 1)} {verb} {choices}"
 
 

@@ -114,7 +114,7 @@ def _computation(view: View) -> Iterator[Block]:
     columns |= {head: [f"{count:,.0f}" for count in worst[key]] for key, head in counts.items()}
     note = (
         "Integration error: the largest change of a coefficient, in standard errors, when the integration points were "
-        f"last doubled. Under {INTEGRATION_TARGET} it can be ignored. Left out: observations that the method cannot use."
+        f"last doubled. Under {INTEGRATION_TARGET} it can be ignored. Left out: observations that it cannot use."
     )
     if worst["negative_mass"].notna().any():
         columns["Negative mass"] = [DASH if np.isnan(mass) else f"{mass:.2f}" for mass in worst["negative_mass"]]
@@ -187,6 +187,7 @@ def _expected_values(view: View) -> list[Block]:
     text = (
         "expected_values.csv gives each modelled non-detect's expected value, given its row's covariates and the other "
         "exposures in its model. These are not measurements: they vary less than true values do, so an analysis that "
-        "treats them as data overstates its precision and the exposures' correlations. Use them for plots and checks only."
+        "treats them as data overstates its precision and the exposures' correlations. Use them for plots and "
+        "checks only."
     )
     return [Heading("Expected values of non-detects"), Paragraph(text)] if view.details.residuals else []

@@ -44,8 +44,8 @@ REFERENCES = {
     "function: the multivariate Kaplan-Meier estimator. Lifetime Data Analysis 24(1):3-27.",
     "Rao and Wu 1988": "Rao JNK, Wu CFJ (1988). Resampling inference with complex survey data. Journal of the American "
     "Statistical Association 83(401):231-241.",
-    "Zou 2004": "Zou G (2004). A modified Poisson regression approach to prospective studies with binary data. American "
-    "Journal of Epidemiology 159(7):702-706.",
+    "Zou 2004": "Zou G (2004). A modified Poisson regression approach to prospective studies with binary data. "
+    "American Journal of Epidemiology 159(7):702-706.",
 }
 
 
@@ -195,7 +195,7 @@ def _joint(view: View, method: str) -> str:
 def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     settings, details = view.settings, view.details
     if derived := [name for name in modelled if name in details.components]:
-        yield f"For {_listed(view, derived)}, the components were modelled jointly, and the exposure calculated from them."
+        yield f"For {_listed(view, derived)}, the components were modelled jointly and then combined."
     slopes = "Gehan ranks (Jin et al. 2003)" if settings.aft == "rank" else "least squares (Jin et al. 2006)"
     given = "the model's other terms"
     if settings.aft_covariates is not None or not details.aft_covariates:
@@ -203,8 +203,8 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     scales = sentence_list(sorted({details.scales[name] for name in details.residuals}))
     yield (
         f"First, each measurement with non-detects was related{f' on the {scales} scale' * bool(scales)} to {given} in "
-        f"a semiparametric accelerated failure time model fitted by {slopes}, and the distribution of the residuals was "
-        f"estimated by {_joint(view, method)}."
+        f"a semiparametric accelerated failure time model fitted by {slopes}, and the distribution of the residuals "
+        f"was estimated by {_joint(view, method)}."
     )
     if both := [name for name in modelled if view.exposures[name].below and view.exposures[name].above]:
         yield (

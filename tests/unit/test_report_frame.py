@@ -1,0 +1,119 @@
+import base64
+import re
+from math import inf, log, nan
+from xml.etree import ElementTree
+
+import docx
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lodlib.report import formatting, scales
+from lodlib.report.blocks import Heading, Items, Paragraph, Plot, Table, Warnings
+from lodlib.report.document import Part
+from lodlib.report.figures import drawn, forest_figure, heat_map, house_style
+from lodlib.report.study import DrawnSection, summary_text, write_report
+from lodlib.report.text import headline_text
+
+MARKUP = '<script>"$\\x$ & {{ 1 }}'
+CONTROL = "\x00\x1b[2J\ufffe"
+
+
+def written(folder, sections, title="Study"):
+    paths = [folder / f"{index}.json" for index in range(len(sections))]
+    for section, path in zip(sections, paths, strict=True):
+        section.save(path)
+    config = {"title": title, "seed": 77, "analyses": {path.stem: {"title": title} for path in paths}}
+    write_report(config, paths, folder / "report.html", folder / "report.docx")
+    return (folder / "report.html").read_text(), docx.Document(folder / "report.docx"), summary_text(config, paths)
+
+
+def test_users_text_stays_text_in_the_page_the_word_file_and_the_terminal(tmp_path):
+    text = MARKUP + CONTROL
+    table = Table(text, [text, "n"], [[text, "1,234"]], note=text)
+    with house_style():
+        forest = forest_figure([text], {"one": ([2.0], [1.1], [300.0])}, text, ratio=True, texts=["2.0"])
+        plots = [Plot("forest", text, forest), Plot("heat", text, heat_map([text, text], np.eye(2)))]
+        blocks = drawn([Warnings([text]), Heading(text), Paragraph(text), Items([text]), table, *plots], tmp_path)
+    section = DrawnSection([Part(text, blocks)], [], [(text, "ab12")], headline_text([text], table, [text]))
+    page, word, terminal = written(tmp_path, [section], title=text * 20)
+
+    assert "<script" not in page and "&lt;script" in page and "ab12" in page
+    assert not re.search("[\x00\x1b\ufffe]", page + terminal)
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    svg = base64.b64decode(re.search(r"base64,([^\"]*)", page)[1])
+    assert svg == (tmp_path / "forest.svg").read_bytes()
+    drawn_texts = list(ElementTree.fromstring(svg).itertext())
+    assert "10" in drawn_texts and any(each.startswith(MARKUP) for each in drawn_texts)
+    assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
+
+    assert [cell.text[: len(MARKUP)] for cell in word.tables[0].rows[1].cells] == [MARKUP, "1,234"]
+    assert len(word.inline_shapes) == 2
+    assert any(paragraph.text.startswith(f"Warning. {MARKUP}") for paragraph in word.paragraphs)
+
+
+def test_a_shared_table_is_shown_once_and_the_appendix_is_numbered_apart(tmp_path):
+    people, effects = (Table(caption, ["a"], [["1"]]) for caption in ("People", "Effects"))
+    section = DrawnSection(
+        [Part("Who", [people], shared=True), Part("Found", [effects])], [Part("", [effects])], [], ""
+    )
+    page, word, _ = written(tmp_path, [section, section])
+    captions = ["Table 1. People", "Table 2. Effects", "Table 3. Effects", "Table A1. Effects", "Table A2. Effects"]
+    assert [each.text for each in word.paragraphs if each.style.name == "Caption"] == captions
+    assert [" ".join(each) for each in re.findall(r'class="caption"><b>(.*?)</b> (\w+)', page)] == captions
+    assert "Table 1, above, holds for this analysis too." in page
+    assert page.index("Table 3") < page.index("<details>") < page.index("Table A1")
+
+
+def test_the_house_style_leaves_a_users_settings_alone():
+    with matplotlib.rc_context({"font.size": 30}):
+        with house_style():
+            figure = forest_figure(["a"], {"one": ([1], [0], [2])}, "x")
+        assert matplotlib.rcParams["font.size"] == 30
+    assert figure.axes[0].texts[0].get_fontsize() < 10
+
+
+def test_wild_comparator_does_not_squash_the_headline():
+    series = {"headline": ([1], [0.5], [1.5]), "wild": ([0], [-1e6], [inf]), "failed": ([nan], [nan], [nan])}
+    axes = forest_figure(["a"], series, "x").axes[0]
+    left, right = axes.get_xlim()
+    assert -5 < left < 0 and 1.5 < right < 5
+    assert "<" in [line.get_marker() for line in axes.lines]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (formatting.interval(0.123, 0.031, 0.214), "0.12 (0.03, 0.21)"),
+        (formatting.interval(1.262, 0.631, 2.548), "1.26 (0.63, 2.55)"),
+        (formatting.interval(9386.2, 5151.4, 17548.1), "9386 (5151, 17548)"),
+        (formatting.interval(1.0042, 1.0011, 1.0073), "1.0042 (1.0011, 1.0073)"),
+        (formatting.interval(0.2, -0.0004, 0.4), "0.20 (-0.00, 0.40)"),
+        (formatting.interval(2, 0, inf), "2.00 (0.00, ∞)"),
+        (formatting.interval(0.2, nan, nan), "0.200"),
+        (formatting.numbers([12.345, 0.5, nan, 1500]), ["12.35", "0.50", "–", "1,500.00"]),
+        (formatting.number(0.9996), "1.00"),
+        ([formatting.plain(x) for x in (0.036, 20, 1500)], ["0.036", "20", "1,500"]),
+        ([formatting.p_value(p) for p in (0.0004, 0.0499, 0.5)], ["<0.001", "0.049", "0.500"]),
+        (formatting.percent(0.0001), "<0.1%"),
+        (formatting.sentence_list("abcde", 2), "a, b and 3 others"),
+        (scales.percent_change("log").cells([log(1.5)], [log(0.9)], [log(2)]), ["50.0 (-10.0, 100.0)"]),
+        (scales.percent_change("log2").phrase(-1, -2, 1, 0.9), "50.0% lower (90% CI -75.0% to 100.0%)"),
+        (scales.ratio("Odds ratio").phrase(log(2), log(1.5), log(3), 0.95), "2.00 (95% CI 1.50 to 3.00)"),
+        (scales.DIFFERENCE.phrase(0.25, nan, nan, 0.95), "0.250 higher"),
+        ([scales.per("log2"), scales.per("log10", 2)], ["per doubling", "per 100-fold rise"]),
+        ([scales.per(None, 10), scales.per_iqr(0.12, 0.48)], ["per 10 units", "per IQR (0.12 to 0.48)"]),
+    ],
+)
+def test_formats(text, expected):
+    assert text == expected
+
+
+@given(st.lists(st.tuples(st.floats(-1e5, 1e5), st.floats(1e-4, 1e5)), min_size=1, max_size=6))
+def test_a_column_of_intervals_has_one_number_of_decimals_and_resolves_each(rows):
+    values = np.array([(estimate, estimate - margin, estimate + margin) for estimate, margin in rows])
+    parts = formatting.interval_parts(*values.T)
+    assert len({len(text.partition(".")[2]) for texts in parts for text in texts}) == 1
+    assert (np.abs(np.array(parts, float) - values) <= 0.55 * (values[:, 2:] - values[:, 1:2])).all()
