@@ -1,55 +1,108 @@
-"""Read a config from YAML or JSON."""
+"""Read a config from its file, or recover it as it was typed from what Snakemake has made of it."""
 
 import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from lodlib.config.definitions import Settings, schema
+from lodlib.config.parsing import MOST_LEVELS, parse_file, parse_text
+from lodlib.config.scalars import Unquoted, interpreted
 from lodlib.errors import InputError
 
 DEFAULT_CONFIG = "config/config.yaml"
-LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+PathLike = str | os.PathLike[str]
 
 
-def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Load a config file, refusing what YAML would silently lose or Snakemake would run as code."""
-    try:
-        text = Path(path).read_text("utf-8-sig")
-        # JSON may be indented with tabs, which YAML refuses.
-        loader = LOADER(text.replace("\t", " ") if text.lstrip().startswith("{") else text)
-        tree = loader.get_single_node()
-        _require_distinct_keys(tree, path, set())
-        config = tree and loader.construct_document(tree)
-    except OSError as error:
-        remedy = "Change to the study's folder, or name its config with --configfile."
-        raise InputError(f"Cannot read the config file {path}: {error.strerror}. {remedy}") from error
-    except UnicodeError as error:
-        raise InputError(f"The config file {path} is not in UTF-8. Save it in that encoding.") from error
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        raise InputError(
-            f"{path}{f', line {mark.line + 1},' if mark else ''} is not valid YAML: "
-            f"{getattr(error, 'problem', error)}. Indent with spaces, write paths with /, and put single quotes "
-            "around a value that has a colon or brackets in it or starts with a sign or backtick."
-        ) from error
-    if not isinstance(config, dict):
+def read_config(path: PathLike) -> Settings:
+    """A config file in plain JSON types. Codes such as 010 stay as they were typed."""
+    return interpreted(_checked(parse_file(path), path))
+
+
+def workflow_config(
+    config: Mapping[str, Any], files: Iterable[PathLike], overrides: Iterable[str] = (), default: PathLike | None = None
+) -> Settings:
+    """Snakemake's `config`, with each value that came from `files` or from --config `overrides` as it was typed.
+
+    As a module, the workflow may get any part of those files, changed or not. So each value is traced to its source,
+    and one that has none is left as it is. `default` is a file that Snakemake has not read, which `config` extends.
+    """
+    sources = []
+    for path in dict.fromkeys(Path(path).absolute() for path in files if Path(path).exists()):
+        tree = parse_file(path)
+        is_study = isinstance(tree, dict) and tree.keys() & schema()["properties"].keys()
+        sources.append(_checked(tree, path) if is_study else tree)
+    for key, _, text in (override.partition("=") for override in overrides):
+        with suppress(InputError):  # Snakemake takes what is not YAML for text
+            sources.append({key: parse_text(text, key)})
+    mappings = [mapping for source in sources for mapping in _mappings(source)]
+    is_whole = all(any(key in source for source in sources if isinstance(source, dict)) for key in config)
+    typed = _traced(config, sources if is_whole else [], mappings, MOST_LEVELS)
+    return interpreted(typed if default is None else _merged(_checked(parse_file(default), default), typed))
+
+
+def _checked(tree: Any, path: PathLike) -> Settings:
+    if not isinstance(tree, dict):
         raise InputError(f"The config file {path} must hold keys and values, such as `data: cohort.csv`.")
-    if "__use_yte__" in config:
+    if "__use_yte__" in tree:
         raise InputError(f"{path} has the key __use_yte__, which lets a config run code. Remove the key.")
-    return config
+    return tree
 
 
-def _require_distinct_keys(node: yaml.Node | None, path: object, visited: set[int]) -> None:
-    if id(node) in visited or not isinstance(node, yaml.CollectionNode):
-        return
-    visited.add(id(node))
-    lines: dict[str, int] = {}
-    for item in node.value:
-        if isinstance(node, yaml.MappingNode):
-            key, item = item
-            name, line = str(key.value), key.start_mark.line + 1
-            if name in lines:
-                raise InputError(f"{path} has the key {name!r} on lines {lines[name]} and {line}. Keep one.")
-            lines[name] = line
-        _require_distinct_keys(item, path, visited)
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
+
+
+def _mappings(tree: Any) -> Iterator[Settings]:
+    if isinstance(tree, dict):
+        yield tree
+    if isinstance(tree, dict | list):
+        for item in tree.values() if isinstance(tree, dict) else tree:
+            yield from _mappings(item)
+
+
+def _traced(value: Any, sources: list[Any], everywhere: list[Settings], levels: int) -> Any:
+    """`sources` are what was typed at this place, the latest last. A mapping without any is sought `everywhere`."""
+    is_mapping = isinstance(value, Mapping)
+    candidates = (sources[-1:] or everywhere) if is_mapping else sources
+    for source in reversed(candidates):
+        if _gives(source, value):
+            return source
+    if not levels:
+        return value
+    if isinstance(value, list):
+        items = [item for source in sources if isinstance(source, list) for item in source]
+        return [item if isinstance(item, str) else _traced(item, items, everywhere, levels - 1) for item in value]
+    if not is_mapping:
+        return value
+    entries: dict[Any, list[tuple[str, Any]]] = {}
+    for mapping in [source for source in sources if isinstance(source, dict)] or everywhere:
+        for key, item in mapping.items():
+            entries.setdefault(_key_in(value, key), []).append((key, item))
+    traced = {}
+    for key, item in value.items():
+        found = entries.get(key, [])
+        traced[found[-1][0] if found else key] = _traced(item, [each for _, each in found], everywhere, levels - 1)
+    return traced
+
+
+def _key_in(mapping: Mapping[Any, Any], key: Any) -> Any:
+    return key if key in mapping else getattr(key, "guess", key)
+
+
+def _gives(source: Any, value: Any) -> bool:
+    """Whether Snakemake could have made `value` of `source`."""
+    if isinstance(source, dict):
+        if not isinstance(value, Mapping):
+            return False
+        items = {_key_in(value, key): item for key, item in source.items()}
+        return items.keys() == value.keys() and all(_gives(items[key], value[key]) for key in items)
+    if isinstance(source, list):
+        return isinstance(value, list) and len(source) == len(value) and all(map(_gives, source, value))
+    readings = [str(source), source.guess] if isinstance(source, Unquoted) else [source]
+    if isinstance(source, Unquoted) and source.number is not None:
+        readings.append(source.number)  # JSON and --config read 1e3 and 010 in decimal
+    return any(type(reading) is type(value) and reading == value for reading in readings)

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import Any
 
-from lodlib.config.schema import Settings
+from lodlib.config.definitions import Settings
 from lodlib.design.syntax import mentions
 from lodlib.errors import listing
 from lodlib.reading.files import as_list

@@ -1,7 +1,7 @@
 """The rows and columns that one analysis uses, with an account of the rows left out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -73,6 +73,21 @@ class Sample:
     def facts(self) -> dict[str, Any]:
         return to_plain({"flow": self.flow, "sources": self.sources})
 
+    def take(self, rows: np.ndarray) -> "Sample":
+        """Some of the rows, as a domain of the same design. The flow is left for the caller to extend."""
+
+        def part(frame: pd.DataFrame) -> pd.DataFrame:
+            return frame.iloc[rows].reset_index(drop=True) if len(frame) else frame
+
+        return replace(
+            self,
+            frame=part(self.frame),
+            measurements={name: values.take(rows) for name, values in self.measurements.items()},
+            row_ids=part(self.row_ids),
+            sampling=self.sampling.take(rows),
+            design_frame=part(self.design_frame),
+        )
+
     def locate(self, position: int, column: str = "") -> str:
         """Words by which the user can find the row at `position`."""
         ids = self.row_ids.iloc[:, 1:] if self.row_ids.shape[1] > 1 else self.row_ids
@@ -84,6 +99,8 @@ class Sample:
         columns: dict[str, Any] = {f"{part}:{name}": frame[name] for part, frame in frames.items() for name in frame}
         for name, values in self.measurements.items():
             columns |= {f"{bound}:{name}": getattr(values, bound) for bound in BOUNDS}
+            if np.any(values.rescaled_by != 1):
+                columns[f"rescaled_by:{name}"] = np.broadcast_to(values.rescaled_by, values.lower.shape)
         facts = {
             "measurements": {
                 name: {"label": values.label, "scale": values.scale, "warnings": values.warnings}
@@ -112,9 +129,10 @@ class Sample:
             frame[name] = pd.Categorical(frame[name], levels)
         measurements = {}
         for name, about in facts["measurements"].items():
-            bounds: dict[str, Any] = {bound: table[f"{bound}:{name}"].to_numpy(copy=True) for bound in BOUNDS}
+            stored = [array for array in (*BOUNDS, "rescaled_by") if f"{array}:{name}" in table]
+            arrays: dict[str, Any] = {array: table[f"{array}:{name}"].to_numpy(copy=True) for array in stored}
             warnings = tuple(about["warnings"])
-            measurements[name] = Measurement(name, about["label"], about["scale"], warnings=warnings, **bounds)
+            measurements[name] = Measurement(name, about["label"], about["scale"], warnings=warnings, **arrays)
         fields = {name: from_plain(_DESCRIPTION[name], plain) for name, plain in facts["account"].items()}
         if "sampling" in facts:
             weights, units = (table[f"sampling:{name}"].to_numpy(copy=True) for name in ("weights", "units"))

@@ -115,7 +115,7 @@ def mentions(text: str, name: str) -> bool:
     if text == name or quoted(name) in text and quoted(name) != name:
         return True
     unquoted = _TOKEN.sub(lambda token: " " if token["text"] else token["quoted"] or token[0], text)
-    return re.search(rf"(?<![\w.]){re.escape(name)}(?!\w|\.(?!{'|'.join(_METHODS)}))", unquoted) is not None
+    return re.search(rf"(?<![\w.]){re.escape(name)}(?!\w|\(|\.(?!{'|'.join(_METHODS)}))", unquoted) is not None
 
 
 def parse_expression(text: str, columns: Collection[str]) -> ast.expr:

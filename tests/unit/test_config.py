@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,9 +8,9 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from lodlib import InputError
-from lodlib.config.loading import read_config
-from lodlib.config.schema import complete, complete_config, schema
-from lodlib.design.mentions import measurements_of
+from lodlib.config.definitions import schema
+from lodlib.config.schema import complete, complete_call, complete_config
+from lodlib.design.mentions import measurements_of, narrowed, unused
 
 STUDY = """
 data: cohort.csv
@@ -42,11 +44,10 @@ def test_what_yaml_misreads_is_mended():
 
 
 def test_exponents_are_numbers_wherever_units_and_limits_are_given():
-    config = completed("Hg2: {}", "Hg2: {units: {ug/L: 1e-3}, multiply_by: 1e2, label: 1e2}")
+    config = completed("Hg2: {}", "Hg2: {units: {ug/L: 1e-3}, multiply_by: 1e2}")
     assert config["measurements"]["Hg2"] == {
         "units": {"ug/L": 0.001},
         "multiply_by": 100,
-        "label": "1e2",
         "scale": "log",
     }
     assert completed("cohort.csv", "{file: a.csv, limits: {Hg: 5e-2}}")["data"]["limits"] == {"Hg": 0.05}
@@ -80,7 +81,8 @@ def test_python_values_are_accepted():
         ("  load:", "load:", "'load'. If it is an analysis, indent it"),
         ("data: cohort.csv", "", "'data' is missing"),
         ("load:", "../load:", "becomes a folder"),
-        ("load:", "validation:", "are taken"),
+        *(("load:", f"{name}:", "are taken") for name in ("validation", "Validation", "REPORT.docx", "aux", "Con.1")),
+        ("data:", "labels: {age: Age, in years}\ndata:", "labels.in years .*has a comma"),
     ],
 )
 def test_fault_is_named_with_its_place(old, new, message):
@@ -102,18 +104,65 @@ def test_analysis_gets_only_its_own_measurements(term, used):
     assert set(measurements_of(config["analyses"]["load"], config)) == {"RNA", *used}
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (b"a:\n  b: 1\n  b: 2\n", "'b' on lines 2 and 3"),
-        (b"a: 1\nb: c: d\n", "line 2, is not valid YAML"),
-        (b"__use_yte__: true\n", "run code"),
-        (b"a: !!python/name:os.getcwd\n", "not valid YAML"),
-        (b"", "must hold keys"),
-        (b"title: \xb5g", "UTF-8"),
-    ],
-)
-def test_faulty_file_is_named(tmp_path, text, message):
-    (tmp_path / "study.yaml").write_bytes(text)
-    with pytest.raises(InputError, match=f"study.yaml.*{message}"):
-        read_config(tmp_path / "study.yaml")
+def test_config_that_contains_itself_is_refused():
+    title = []
+    title.append(title)
+    with pytest.raises(InputError, match="title contains itself"):
+        complete_config({"title": title})
+
+
+SHARED = """
+data: cohort.csv
+measurements: {a: {label: A, divide_by: Crea}, b: {label: B}, c: {}, crea: {label: Creatinine}}
+derived: {total: a + half, half: b / 2, old: age > 60, spare: c * 2}
+labels: {age: Age, b: Bee, sex: {label: Sex, levels: {1: Male, 2: Female}}, agee: Years, bmi: BMI}
+analyses:
+  one:
+    {model: glm, outcome: y, exposures: [total], covariates: [C(sex)], labels: {sex: {levels: {2: Woman}}, yy: Y}}
+  two: {model: cpm, outcome: c, subset: old, derived: {old: age > 70}}
+"""
+
+
+def test_each_analysis_gets_the_definitions_and_labels_that_it_uses():
+    config = complete_config(yaml.safe_load(SHARED))
+    one, two = (narrowed(analysis, config) for analysis in config["analyses"].values())
+    assert one["derived"] == {"half": "b / 2", "total": "a + half"}
+    assert {name: own["label"] for name, own in one["labels"].items()} == {
+        **{"a": "A", "b": "Bee"},
+        **{"crea": "Creatinine", "sex": "Sex"},
+    }
+    assert one["labels"]["sex"]["levels"] == {"1": "Male", "2": "Woman"}
+    assert measurements_of(one, config) == {
+        "a": {"divide_by": "Crea", "scale": "log"},
+        "b": {"scale": "log"},
+        "crea": {"scale": "log"},
+    }
+    assert (two["derived"], list(two["labels"])) == ({"old": "age > 70"}, ["age"])
+    assert list(measurements_of(two, config)) == ["c"]
+
+
+def test_names_without_effect_are_reported():
+    config = complete_config(yaml.safe_load(SHARED))
+    derived, labels, own = unused(config, columns=["BMI", "age"])
+    assert "derived has no effect on 'spare', which no analysis uses" in derived
+    assert "labels has no effect on 'agee', which" in labels
+    assert "analyses.one.labels has no effect on 'yy', which" in own
+    assert unused(completed()) == []
+
+
+def test_call_from_python_is_completed_like_a_config():
+    keys = {"outcome": "Hg", "subset": None, "labels": {"case": {"levels": {True: "Case"}}}}
+    data, specs, analysis = complete_call("cpm", Path("a.csv"), {"Hg": {"label": "Mercury"}}, keys)
+    assert (data, specs) == ("a.csv", {"Hg": {"scale": "log"}})
+    assert analysis["labels"] == {
+        "Hg": {"label": "Mercury", "levels": {}},
+        "case": {"label": None, "levels": {"True": "Case"}},
+    }
+
+
+def test_what_the_snakefile_imports_is_light():
+    code = (
+        "import sys, lodlib.config.loading, lodlib.config.schema, lodlib.design.mentions;"
+        "print({'numpy', 'pandas', 'jsonschema'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -19,9 +19,8 @@ properties:
     propertyNames:
       description: >-
         A name becomes a folder under results/. Use up to 80 letters, digits, spaces and _ . + -,
-        starting and ending with a letter, digit or _. The names validation and report.html are taken.
+        starting and ending with a letter, digit or _.
       pattern: '^\w([\w .+-]{0,78}\w)?$(?!\n)'
-      not: {enum: [validation, report.html]}
     additionalProperties: {type: object}
   validation: {$ref: "validation.schema.yaml#/$defs/validation"}
 
