@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lodlib.design.account import Account
-from lodlib.design.expressions import is_condition
 from lodlib.design.labels import Labels
-from lodlib.design.syntax import parse_expression
+from lodlib.design.syntax import is_condition, parse_expression
 from lodlib.errors import InputError
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import heat_map
-from lodlib.report.formatting import DASH, numbers, percent, plain
+from lodlib.report.formatting import DASH, counted, numbers, percent, plain
 from lodlib.report.wording import Words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -44,6 +43,8 @@ def participants(tables: Tables, labels: Labels, account: Account) -> list[Block
     for variable, own in lines[lines.variable != ""].groupby("variable", sort=False):
         name = words.expression(str(variable))
         levels = own.groupby("level", sort=False)
+        if missing := groups.n.iloc[0] - own.n[own.by == ""].sum():
+            notes.append(f"{name} is unknown in {counted(missing, 'row')}.")
         if own["mean"].notna().any():
             rows.append(_quantity(name, own))
         elif len(levels) > _MOST_LEVELS:

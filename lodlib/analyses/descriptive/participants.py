@@ -42,7 +42,7 @@ def participants(
         is_quantity = name not in categorical and holds_numbers(values) and values.nunique() > 2
         found = _quantity(values, weights, groups) if is_quantity else _categories(values, weights, groups, labels)
         lines += [{"variable": name, "label": labels.of(name), **line} for line in found]
-    return pd.DataFrame(lines, columns=_COLUMNS).fillna({"level": "", "level_label": ""})
+    return pd.DataFrame([{"level": "", "level_label": ""} | line for line in lines], columns=_COLUMNS)
 
 
 def _quantity(column: pd.Series, weights: np.ndarray, groups: list[tuple[dict, np.ndarray]]) -> Iterator[dict]:
