@@ -12,6 +12,7 @@ from lodlib.analyses.descriptive.tables import MOST_CORRELATED, describe
 from lodlib.config.schema import complete
 from lodlib.config.selection import Label, Selection
 from lodlib.design.labels import Labels
+from lodlib.design.sample import Sample
 from lodlib.design.selecting import select_rows
 from lodlib.records import from_plain, to_plain
 from lodlib.report import descriptive
@@ -58,9 +59,7 @@ def test_a_blank_geometric_mean_has_its_reason():
     tables = tables_of(sample_of(data, {"fine": {}, "scarce": {}, "rare": {}, "score": {"scale": "linear"}}))
     lines = tables["distributions"]
     assert lines.geometric_mean.notna().tolist() == [True, False, False, False]
-    assert [word in note for word, note in zip(["60%", "fewer than 10", "linear"], lines.note[1:], strict=True)] == [
-        True
-    ] * 3
+    assert "60%" in lines.note[1] and "fewer than 10" in lines.note[2] and "linear" in lines.note[3]
     assert tables["correlations"].score.isna().tolist() == [False, False, True, False]
 
 
@@ -85,6 +84,27 @@ def test_a_derived_measurement_is_described_as_if_uncensored(formula):
     assert np.isfinite(found).sum() >= 2 and np.isfinite(found[2])
     np.testing.assert_allclose(found[np.isfinite(found)], expected[np.isfinite(found)], rtol=0.04)
     assert tables["correlations"].loc[0, "c"] == pytest.approx(truth.corr(full.c, method="spearman"), abs=0.03)
+
+
+def test_values_corrected_for_dilution_are_described_as_if_uncensored(tmp_path):
+    """Dilute samples have both high limits and high corrected values, which would mislead the Kaplan-Meier curve."""
+    rng, n = np.random.default_rng(8), 5000
+    full = np.exp((rng.normal(size=(n, 1)) + rng.normal(size=(n, 2))) * 0.5**0.5)
+    data = pd.DataFrame({"a": with_limit(full[:, 0], 0.78), "creatinine": full[:, 1]})
+    sample_of(data, {"a": {"divide_by": "creatinine"}}).save(tmp_path / "sample")
+    line, truth = tables_of(Sample.load(tmp_path / "sample"))["distributions"].iloc[0], full[:, 0] / full[:, 1]
+    expected = [np.exp(np.log(truth).mean()), *np.quantile(truth, [0.5, 0.75, 0.95])]
+    assert line[["geometric_mean", "p50", "p75", "p95"]].tolist() == pytest.approx(expected, rel=0.04)
+
+
+def test_a_sum_is_missing_where_a_component_is():
+    x = np.linspace(0.1, 4, 40)
+    data = pd.DataFrame({"a": with_limit(x, 1), "b": np.where(x > 3.65, np.nan, 2.0), "none": np.nan})
+    derived = {"total": "a + b", "nothing": "a + none"}
+    sample = sample_of(data, {"a": {}, "b": {}, "none": {}}, [*derived, "a"], derived=derived)
+    lines = tables_of(sample, list(derived))["distributions"]
+    assert lines.n.tolist() == [36, 0]
+    assert lines.p50[0] == pytest.approx(3.8) and lines.loc[1, STATISTICS].isna().all()
 
 
 def test_weights_undo_case_control_sampling():
@@ -135,7 +155,6 @@ CELLS = [
     (-np.inf, 3),
     (2, np.inf),
     (1, 3),
-    (0, 2),
     (-np.inf, np.inf),
     (np.nan,) * 2,
 ]

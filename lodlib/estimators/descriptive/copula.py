@@ -1,8 +1,8 @@
 """Draws of several measurements together, within each row's intervals, for describing a sum or a ratio of them.
 
-The interval of a sum depends on the sum's value, which Turnbull's estimate does not allow. Those of its components do
-not. So each component keeps its own distribution, their normal scores are jointly normal with the correlations
-2 sin(pi / 6 Spearman), and Gibbs sampling draws the scores that the limits hide.
+The limits of a sum, or of a ratio to creatinine, go with its value, which Turnbull's estimate does not allow. Those of
+its components do not. So each component keeps its own distribution, their normal scores are jointly normal with the
+correlations 2 sin(pi / 6 Spearman), and Gibbs sampling draws the scores that the limits hide.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from lodlib.estimators.descriptive.distribution import scores, turnbull
 from lodlib.estimators.descriptive.spearman import spearman
 from lodlib.estimators.imputation.truncated import draw_truncated_normal
 
-_BURN_IN = 5  # sweeps
+_SWEEPS = 8
 
 
 def draw_jointly(
@@ -25,18 +25,15 @@ def draw_jointly(
     margins = [turnbull(*bounds, weights) for bounds in zip(lower, upper, strict=True)]
     ranks = np.array([margin.ranks for margin in margins])
     precision = _precision(spearman(ranks, censored, np.full(lower.shape, np.nan), weights))
-    z, bounds = scores(ranks.mean(axis=1)), scores(ranks)
+    z, bounds = np.repeat(scores(ranks.mean(axis=1))[:, None], count, axis=1), scores(ranks)
+    incomplete = {j: rows for j, rows in enumerate(censored) if rows.any()}
+    for _ in range(_SWEEPS if len(incomplete) > 1 else 1):
+        for j, rows in incomplete.items():
+            mean = z[j][:, rows] - np.tensordot(precision[j], z[:, :, rows], 1) / precision[j, j]
+            z[j][:, rows] = draw_truncated_normal(mean, precision[j, j] ** -0.5, *bounds[j][:, rows], rng)
     drawn = np.repeat(lower[:, None], count, axis=1)
-    for sweep in range(-_BURN_IN, count):
-        for j in np.flatnonzero(censored.any(axis=1)):
-            rows = censored[j]
-            mean = z[j, rows] - precision[j] @ z[:, rows] / precision[j, j]
-            z[j, rows] = draw_truncated_normal(mean, precision[j, j] ** -0.5, *bounds[j][:, rows], rng)
-            if sweep >= 0:
-                drawn[j, sweep, rows] = z[j, rows]
-    for j in np.flatnonzero(censored.any(axis=1)):
-        rows = censored[j]
-        values = margins[j].at_scores(drawn[j][:, rows], log[j])
+    for j, rows in incomplete.items():
+        values = margins[j].at_scores(z[j][:, rows], log[j])
         drawn[j][:, rows] = (np.exp(values) if log[j] else values).clip(lower[j, rows], upper[j, rows])
     return drawn
 

@@ -15,6 +15,8 @@ The copula thus gives only the correction. c = m / (m + 1), where m rows would h
 continuity correction: without it, two rare chemicals that never meet would have the correlation -1.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
@@ -72,6 +74,7 @@ def _pairwise_correlation(values: np.ndarray, present: np.ndarray, weights: np.n
     return (correlation + correlation.T) / 2
 
 
+@cache
 def _hermite_integrals() -> np.ndarray:
     """(terms, bins) the integral of h_k(Z) over each bin of U. Row 0 is left at 0, since mid-ranks are centred."""
     z = scores(np.linspace(0, 1, _BINS + 1))
@@ -85,7 +88,7 @@ def _hermite_integrals() -> np.ndarray:
 
 def _coefficients(hermite: np.ndarray, bounds: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
     """E[s h_k(Z)] and var(s), if the censored rows have the (2, m) `bounds` of rank and these shares of the weight."""
-    start, stop = np.rint(bounds * _BINS).astype(int)
+    start, stop = np.rint(bounds.clip(0, 1) * _BINS).astype(int)
     width = (stop - start) / _BINS
     chance = shares / width.clip(1 / _BINS)  # that a value within the row's interval is censored to it
 
