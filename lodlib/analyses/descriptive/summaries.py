@@ -62,7 +62,7 @@ def _from_draws(
     weights: np.ndarray,
     shares: np.ndarray,
 ) -> Summary:
-    """`values` are `evaluate` of the parts and columns. A percentile is hidden if their intervals leave it unbounded."""
+    """`values` are `evaluate` of the parts and columns. A percentile is hidden if the intervals leave it unbounded."""
     lowers = np.array([*(part.lower for part in parts), *columns])
     uppers = np.array([*(part.upper for part in parts), *columns])
     rows = ~values.missing & ~np.isnan(lowers).any(axis=0)
