@@ -1,10 +1,17 @@
-"""Least squares and the random-intercept model, each fitted to many completed outcomes at once."""
+"""Least squares and the random-intercept model, each fitted to many completed outcomes at once.
+
+    y_ij = x_ij'beta + u_i + e_ij   for row j of subject i,   u ~ N(0, between),   e ~ N(0, within)
+
+Least squares has no u. The two variances maximise the restricted likelihood (Patterson and Thompson 1971), and a
+coefficient with the estimated variance v has 2 v^2 / Var(v) degrees of freedom (Satterthwaite 1946).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from lodlib.errors import NotEstimableError
+from lodlib.estimators.sampling import Sampling
 
 
 @dataclass(frozen=True)
@@ -56,17 +63,24 @@ class Subjects:
             raise NotEstimableError("there are too few subjects to estimate the variance between them")
 
 
-def fit_least_squares(x: np.ndarray, outcomes: np.ndarray) -> LinearFits:
-    """Regress each row of `outcomes` on `x`."""
-    df = len(x) - x.shape[1]
+def fit_least_squares(x: np.ndarray, outcomes: np.ndarray, sampling: Sampling | None = None) -> LinearFits:
+    """Regress each row of `outcomes` (m, n) on `x`. Under a stated design the variances are linearised."""
+    df: float = len(x) - x.shape[1]
     if df < 1:
         raise NotEstimableError("there are no more rows than coefficients")
-    basis, triangle = np.linalg.qr(x)
+    sampling = sampling or Sampling.independent(len(x))
+    root_weights = np.sqrt(sampling.weights)
+    basis, triangle = np.linalg.qr(x * root_weights[:, None])
     to_columns = np.linalg.inv(triangle)
-    projected = outcomes @ basis
-    variance = ((outcomes - projected @ basis.T) ** 2).sum(axis=1) / df
+    projected = (outcomes * root_weights) @ basis
+    residuals = outcomes * root_weights - projected @ basis.T
+    variance = (residuals**2).sum(axis=1) / df
     _require_variation(variance, outcomes)
-    variances = np.outer(variance, (to_columns**2).sum(axis=1))
+    if sampling.stated:
+        per_residual, df = basis @ to_columns.T, sampling.df
+        variances = np.array([sampling.covariance(per_residual * each[:, None]).diagonal() for each in residuals])
+    else:
+        variances = np.outer(variance, (to_columns**2).sum(axis=1))
     return LinearFits(projected @ to_columns.T, variances, np.full(variances.shape, df), variance, 0 * variance)
 
 
@@ -150,9 +164,9 @@ class _RestrictedLikelihood:
         self.loadings = np.stack([np.ones(len(parts)), design.stratum_sizes])
 
     def least_within_squares(self) -> np.ndarray:
-        strengths, directions = np.linalg.eigh(self.design.products[0])
-        varying = strengths > 1e-10
-        return self.squares[:, 0] - (self.cross[:, 0] @ directions[:, varying]) ** 2 @ (1 / strengths[varying])
+        eigenvalues, directions = np.linalg.eigh(self.design.products[0])
+        varying = eigenvalues > 1e-10
+        return self.squares[:, 0] - (self.cross[:, 0] @ directions[:, varying]) ** 2 @ (1 / eigenvalues[varying])
 
     def at(self, ratio: np.ndarray) -> _State:
         products, counts, loadings = self.design.products, self.design.stratum_counts, self.loadings

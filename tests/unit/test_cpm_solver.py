@@ -7,11 +7,13 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from lodlib import NotEstimableError
+from lodlib.estimators.clusters import clustered
 from lodlib.estimators.cpm.cells import find_cells
-from lodlib.estimators.cpm.covariance import cluster_covariance, model_covariance
+from lodlib.estimators.cpm.covariance import linearised_covariance, model_covariance
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.estimators.cpm.fit import fit_cpm
 from lodlib.estimators.cpm.links import LINKS
+from lodlib.estimators.sampling import Sampling
 
 INF = np.inf
 ERRORS = {"logit": stats.logistic, "probit": stats.norm, "loglog": stats.gumbel_r, "cloglog": stats.gumbel_l}
@@ -26,8 +28,8 @@ def bounds(*cells):
     return np.array([parse(cell) for cell in cells], dtype=float).T
 
 
-def fit(x, lower, upper, link="logit"):
-    return fit_cpm(x, [f"x{j}" for j in range(x.shape[1])], find_cells(lower, upper), link)
+def fit(x, lower, upper, link="logit", weights=None):
+    return fit_cpm(x, [f"x{j}" for j in range(x.shape[1])], find_cells(lower, upper), link, weights)
 
 
 def awkward_sample(seed, n=45):
@@ -57,7 +59,7 @@ def row_log_likelihoods(parameters, x, possible, link):
     return np.log((np.diff(cdf) * possible).sum(axis=1))
 
 
-def dense_derivatives(fitted, x, lower, upper):
+def dense_derivatives(fitted, x, lower, upper, weights=1):
     inside = (np.maximum(fitted.lower, fitted.upper - 0.02) + np.minimum(fitted.upper, fitted.lower + 0.02)) / 2
     inside = np.where(np.isinf(fitted.lower), -99, np.where(np.isinf(fitted.upper), 99, inside))
     possible = holds(lower, upper, inside)
@@ -67,7 +69,7 @@ def dense_derivatives(fitted, x, lower, upper):
         return np.array([function(point + e) - function(point - e) for e in h * np.eye(len(at))]) / (2 * h)
 
     def scores(point):
-        return slope(lambda p: row_log_likelihoods(p, x - fitted.centre, possible, fitted.link), point).T
+        return slope(lambda p: weights * row_log_likelihoods(p, x - fitted.centre, possible, fitted.link), point).T
 
     return scores(at), np.linalg.inv(-slope(lambda p: scores(p).sum(axis=0), at))
 
@@ -151,7 +153,8 @@ def test_covariances_equal_the_dense_ones(seed, link, monkeypatch):
     scores, inverse = dense_derivatives(fitted, x, lower, upper)
     totals = np.array([scores[clusters == g].sum(axis=0) for g in range(9)])
     sandwich = inverse @ totals.T @ totals @ inverse * 9 / 8
-    for ours, dense in (model_covariance(fitted), inverse), (cluster_covariance(fitted, clusters), sandwich):
+    robust = linearised_covariance(fitted, clustered(clusters))
+    for ours, dense in (model_covariance(fitted), inverse), (robust, sandwich):
         assert ours.coefficients == pytest.approx(dense[-2:, -2:], abs=3e-5)
         assert ours.intercepts == pytest.approx(np.diag(dense)[:-2], rel=2e-4)
         assert ours.cross == pytest.approx(dense[:-2, -2:], abs=3e-5)
@@ -159,6 +162,33 @@ def test_covariances_equal_the_dense_ones(seed, link, monkeypatch):
         contrast = np.r_[np.eye(len(fitted.intercepts))[3], fitted.centre - new[0]]
         estimate, low, _ = Distribution(fitted, ours, 2.0).on_link_scale(new)[0, 3]
         assert estimate - low == pytest.approx(2 * np.sqrt(contrast @ dense @ contrast), rel=2e-4)
+
+
+@pytest.mark.parametrize(("seed", "link"), list(enumerate(LINKS)))
+def test_a_weighted_fit_and_its_stratified_covariance_equal_the_dense_ones(seed, link, monkeypatch):
+    monkeypatch.setattr("lodlib.estimators.cpm.covariance._BLOCK", 4)
+    x, lower, upper = awkward_sample(seed)
+    weights = np.random.default_rng(seed).uniform(0.3, 3, len(x))
+    # Strata of 2, 3 and 5 units, the last of which holds no row.
+    sampling = Sampling(weights / weights.mean(), np.arange(len(x)) % 9, np.repeat([0, 1, 2], [2, 3, 5]))
+    fitted = fit(x, lower, upper, link, sampling.weights)
+    scores, inverse = dense_derivatives(fitted, x, lower, upper, sampling.weights)
+    assert scores.sum(axis=0) == pytest.approx(0, abs=1e-4)
+    ours, dense = linearised_covariance(fitted, sampling), sampling.covariance(scores @ inverse)
+    assert ours.coefficients == pytest.approx(dense[-2:, -2:], abs=3e-5)
+    assert ours.intercepts == pytest.approx(np.diag(dense)[:-2], rel=2e-4)
+    assert ours.cross == pytest.approx(dense[:-2, -2:], abs=3e-5)
+
+
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("seed", range(6))
+def test_very_unequal_weights_give_the_fit_of_repeated_rows(seed, link):
+    data = awkward_sample(seed)
+    copies = np.random.default_rng(seed).choice([1, 2, 30, 500], len(data[0]))
+    repeated = fit(*(np.repeat(part, copies, axis=0) for part in data), link)
+    weighted = fit(*data, link, copies / copies.mean())
+    assert weighted.coefficients == pytest.approx(repeated.coefficients, abs=1e-5)
+    assert weighted.log_likelihood * copies.mean() == pytest.approx(repeated.log_likelihood)
 
 
 @pytest.mark.parametrize("link", LINKS)

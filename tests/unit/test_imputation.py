@@ -110,11 +110,11 @@ def test_imputations_by_subject_keep_their_rows_and_their_subject_s_level():
     highest = np.nanargmax(upper)
     truth, lower[highest], upper[highest] = upper[highest], np.nan, np.nan
     fit = fit_tobit(x, lower, upper)
-    drawn = draw_subject_imputations(x, lower, upper, subject, fit, 100, np.random.default_rng(2))
-    assert np.isfinite(drawn.completed).all()
-    assert not ((drawn.completed < lower) | (drawn.completed > upper)).any()
-    assert abs(drawn.completed[:, highest].mean() - truth) < 1 < truth - 0.4
-    assert drawn.r_hat <= 1.2
+    completed, chains = draw_subject_imputations(x, lower, upper, subject, fit, 100, np.random.default_rng(2))
+    assert np.isfinite(completed).all()
+    assert not ((completed < lower) | (completed > upper)).any()
+    assert abs(completed[:, highest].mean() - truth) < 1 < truth - 0.4
+    assert chains.r_hat <= 1.2
 
 
 def test_r_hat_tells_chains_that_disagree():

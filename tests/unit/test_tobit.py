@@ -7,7 +7,8 @@ from statsmodels.api import OLS
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from lodlib import NotEstimableError
-from lodlib.estimators.tobit import SeparationError, clustered_covariance, fit_tobit
+from lodlib.estimators.clusters import clustered
+from lodlib.estimators.tobit import fit_tobit
 
 
 def censored_every_way(seed, n=120):
@@ -32,7 +33,7 @@ def test_fit_is_the_maximum_of_the_likelihood_written_out():
     hessian = approx_hess(point, lambda parameters: row_log_likelihoods(parameters, *data).sum())
     assert fit.log_likelihood == pytest.approx(row_log_likelihoods(point, *data).sum())
     np.testing.assert_allclose(scores.sum(axis=0), 0, atol=1e-5)
-    np.testing.assert_allclose(fit.scores, scores, atol=1e-6)
+    np.testing.assert_allclose(fit.influence @ np.linalg.inv(fit.covariance), scores, atol=1e-6)
     np.testing.assert_allclose(fit.covariance, np.linalg.inv(-hessian), atol=1e-6)
 
 
@@ -43,7 +44,7 @@ def test_without_censoring_it_is_least_squares_with_its_cluster_sandwich():
     ols = OLS(y, x).fit(cov_type="cluster", cov_kwds={"groups": clusters, "use_correction": False})
     np.testing.assert_allclose(fit.coefficients, ols.params)
     assert fit.sigma**2 == pytest.approx(ols.ssr / len(y))
-    np.testing.assert_allclose(clustered_covariance(fit, clusters)[:3, :3], ols.cov_params() * 30 / 29, 1e-6)
+    np.testing.assert_allclose(clustered(clusters).covariance(fit.influence)[:3, :3], ols.cov_params() * 30 / 29, 1e-6)
 
 
 def test_weights_equal_repeated_rows_and_missing_rows_are_ignored():
@@ -75,9 +76,8 @@ def test_units_and_mirroring_do_not_matter(seed, x_power, y_power, origin):
 def test_a_group_that_is_never_detected_is_separation(bounds):
     x, lower, upper = censored_every_way(4)
     lower[x[:, 1] == 1], upper[x[:, 1] == 1] = bounds
-    with pytest.raises(SeparationError) as caught:
-        fit_tobit(x, lower, upper)
-    assert caught.value.columns == (1,)
+    with pytest.raises(NotEstimableError, match=r"separation.*\(see group\)"):
+        fit_tobit(x, lower, upper, names=["Intercept", "group", "age"])
     lower[1] = upper[1] = 1.0
     assert np.sqrt(fit_tobit(x, lower, upper).covariance[1, 1]) < 1
 
@@ -92,3 +92,13 @@ def test_other_data_without_an_estimate_are_named():
         fit_tobit(x, np.array([1.0, *below[1:]]), np.array([1.0, 2, 2, 2]))
     with pytest.raises(NotEstimableError, match="collinear"):
         fit_tobit(np.ones((4, 2)), np.arange(4.0), np.arange(4.0))
+
+
+@pytest.mark.parametrize("sigma", [1e-2, 1e-4])
+def test_a_close_fit_is_found_although_the_limits_lie_far_from_it(sigma):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.ones(200), rng.normal(size=200)])
+    y = x[:, 1] + sigma * rng.normal(size=200)
+    fit = fit_tobit(x, np.where(y < 0, -np.inf, y), np.maximum(y, 0))
+    detected = OLS(y[y > 0], x[y > 0]).fit()
+    assert fit.sigma == pytest.approx(np.sqrt(detected.ssr / detected.nobs), rel=0.02)

@@ -53,18 +53,20 @@ def find_cells(lower: np.ndarray, upper: np.ndarray) -> Cells:
     return Cells(values[cell_first // 2], values[(cell_last + 1) // 2], cells_under[first], cells_under[last + 1])
 
 
-def marginal_distribution(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
-    """Roughly, the share of rows under each cut: a few rounds of Turnbull's self-consistency."""
+def marginal_distribution(start: np.ndarray, stop: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """Roughly, the share of the weight under each cut: a few rounds of Turnbull's (1976) self-consistency."""
     single = stop - start == 1
-    own = np.bincount(start[single], minlength=count)
-    spans, repeats = np.unique(start[~single] * (count + 1) + stop[~single], return_counts=True)
+    own = np.bincount(start[single], weights[single], count)
+    spans, of_row = np.unique(start[~single] * (count + 1) + stop[~single], return_inverse=True)
     span_start, span_stop = np.divmod(spans, count + 1)
-    mass = np.maximum(own, 1.0)
+    span_weights = np.bincount(of_row, weights[~single])
+    least = weights.min()
+    mass = np.maximum(own, least)
     under = np.zeros(count + 1)
     for _ in range(8 if len(spans) else 0):
         np.cumsum(mass, out=under[1:])
-        pull = repeats / (under[span_stop] - under[span_start])
-        edges = np.bincount(span_start, pull, count + 1) - np.bincount(span_stop, pull, count + 1)
-        mass = np.maximum(own + mass * np.cumsum(edges[:-1]), 0.1)
+        per_mass = span_weights / (under[span_stop] - under[span_start])
+        edges = np.bincount(span_start, per_mass, count + 1) - np.bincount(span_stop, per_mass, count + 1)
+        mass = np.maximum(own + mass * np.cumsum(edges[:-1]), 0.1 * least)
     np.cumsum(mass, out=under[1:])
     return under / under[-1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from lodlib.estimators.cpm.fit import CpmFit
 from lodlib.estimators.cpm.information import Tridiagonal
+from lodlib.estimators.sampling import Sampling
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,31 +33,37 @@ def model_covariance(fit: CpmFit) -> CpmCovariance:
     return _in_units(fit, border, own + np.einsum("ij,ij->i", cross, information.loadings), cross)
 
 
-def cluster_covariance(fit: CpmFit, clusters: np.ndarray) -> CpmCovariance:
-    """The sandwich, times G / (G - 1). `clusters` numbers each row's cluster from 0 to G - 1."""
+def linearised_covariance(fit: CpmFit, sampling: Sampling) -> CpmCovariance:
+    """What `sampling.covariance` would give, if the rows' influences on all intercepts could be held in memory.
+
+    Centring within strata would make the sparse scores dense. So the sum over stratum h is taken as
+    H / (H - 1) sum_u t_u t_u' - T T' / (H - 1), for its H units' totals t_u and its own total T.
+    """
     from scipy.sparse import csr_array
 
     point, information = fit.point, fit.information
-    groups, cluster = clusters.max() + 1, clusters[fit.rows]
-    places = np.concatenate([point.stop, point.start]), np.tile(cluster, 2)
-    entries = np.concatenate([point.terms.upper, -point.terms.lower])
-    scores = csr_array((entries, places), shape=(len(point.cuts), groups))[1:-1]
+    sizes = np.bincount(sampling.strata)
+    factors = np.concatenate([(sizes / (sizes - 1))[sampling.strata], -1 / (sizes - 1)])
+    rows, units = np.tile(np.arange(len(fit.rows)), 2), sampling.units[fit.rows]
+    totals = np.concatenate([units, len(sampling.strata) + sampling.strata[units]])
+    to_totals = csr_array((point.weights[rows], (rows, totals)), shape=(len(fit.rows), len(factors)))
 
+    cuts, derivatives = np.concatenate([point.stop, point.start]), np.append(point.terms.upper, -point.terms.lower)
+    scores = csr_array((derivatives, (cuts, rows)), shape=(len(point.cuts), len(fit.rows)))[1:-1] @ to_totals
     efficient = scores.T @ information.loadings
-    np.subtract.at(efficient[:, : point.x.shape[1]], cluster, point.x * point.terms.shift[:, None])
-    influence = efficient @ np.linalg.inv(information.schur)  # of each cluster on the border
-    border = influence.T @ influence
+    efficient[:, : point.x.shape[1]] -= to_totals.T @ (point.x * point.terms.shift[:, None])
+    influence = efficient @ np.linalg.inv(information.schur)  # of each total on the border
+    border = (influence.T * factors) @ influence
 
-    own, own_cross = _solved_squares(information.band, scores), information.band.solve(scores @ influence)
+    own = _solved_squares(information.band, scores, factors)
+    own_cross = information.band.solve(scores @ (factors[:, None] * influence))
     own[information.moved] = own_cross[information.moved] = 0.0
     cross = own_cross + information.loadings @ border
-    variances = own + np.einsum("ij,ij->i", own_cross + cross, information.loadings)
-    factor = groups / (groups - 1)
-    return _in_units(fit, factor * border, factor * variances, factor * cross)
+    return _in_units(fit, border, own + np.einsum("ij,ij->i", own_cross + cross, information.loadings), cross)
 
 
-def _solved_squares(band: Tridiagonal, scores: "csr_array") -> np.ndarray:
-    """Row sums of squares of inverse(band) @ scores, which is too large to form.
+def _solved_squares(band: Tridiagonal, scores: "csr_array", factors: np.ndarray) -> np.ndarray:
+    """(inverse(band) @ scores)^2 @ factors, of which the first part is too large to form.
 
     Within a block of rows, the solution follows from that block's scores and the solution just outside it.
     """
@@ -69,13 +76,13 @@ def _solved_squares(band: Tridiagonal, scores: "csr_array") -> np.ndarray:
         right = scores[first:end]
         for inside, outside in (first, first - 1), (end - 1, end):
             if 0 <= outside < size:
-                pull = np.zeros(size)
-                pull[outside] = -band.beside[min(inside, outside)]
+                coupling = np.zeros(size)
+                coupling[outside] = -band.beside[min(inside, outside)]
                 row = csr_array(([1.0], ([inside - first], [0])), shape=(end - first, 1))
-                right = right + row @ csr_array((band.solve(pull) @ scores)[None, :])
+                right = right + row @ csr_array((band.solve(coupling) @ scores)[None, :])
         block = Tridiagonal.factor(band.diagonal[first:end], band.beside[first : end - 1])
         inverse = block.solve(np.eye(end - first))
-        squares[first:end] = np.einsum("ij,ij->j", (right @ right.T) @ inverse, inverse)
+        squares[first:end] = np.einsum("ij,ij->j", (right.multiply(factors) @ right.T) @ inverse, inverse)
     return squares
 
 

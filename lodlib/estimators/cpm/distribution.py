@@ -1,4 +1,11 @@
-"""Conditional probabilities and quantiles of a fitted cumulative probability model."""
+"""Conditional probabilities and quantiles of a fitted cumulative probability model.
+
+    P(Y <= y | x) = F(alpha(y) - x'beta),   with a Wald interval for the argument of F
+    Q(p | x) = (1 - w) Q1 + w Q2            (Tian et al. 2022, equation 9)
+
+Q1 and Q2 interpolate the inverse of that step function from the value below and to the value above. The weight w runs
+from 0 at the lowest cell's probability to 1 at the highest's, so that a quantile meets both limits without a jump.
+"""
 
 from dataclasses import dataclass
 

@@ -1,16 +1,26 @@
-"""The nonparametric maximum likelihood fit of G(P(Y <= y | x)) = alpha(y) - b'x (Tian et al., 2022)."""
+"""The cumulative probability model, fitted by nonparametric maximum likelihood (Tian et al. 2022, section 2).
+
+    P(Y <= y | x) = F(alpha(y) - x'beta)
+
+F is the inverse of the link, and alpha is a step function that rises at each cell (see cells.py). Its values at the
+cuts between cells are the intercepts. A row of weight w, whose outcome lies between the cuts `start` and `stop`, adds
+
+    w log(F(alpha_stop - x'beta) - F(alpha_start - x'beta))
+
+to the log-likelihood. The outermost cuts are infinite, so the one formula serves detected and censored values.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lodlib.design.rank import dependent_columns
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.cpm.cells import Cells, marginal_distribution
 from lodlib.estimators.cpm.information import Information, information, spanning_rows
 from lodlib.estimators.cpm.links import LINKS, CellTerms, Link
 from lodlib.estimators.cpm.separation import refuse_separation
+from lodlib.estimators.newton import orthonormal_basis
 
 MAX_ITERATIONS = 100
 MAX_SPANNING_INTERVALS = 500
@@ -22,6 +32,7 @@ class Point:
     """The likelihood at one value of the parameters. Covariates are whitened and cuts include both ends."""
 
     x: np.ndarray
+    weights: np.ndarray
     start: np.ndarray
     stop: np.ndarray
     cuts: np.ndarray
@@ -30,7 +41,8 @@ class Point:
     log_likelihood: float
 
     def cut_gradient(self, start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray:
-        return np.bincount(stop, self.terms.upper, count + 1) - np.bincount(start, self.terms.lower, count + 1)
+        upper, lower = self.weights * self.terms.upper, self.weights * self.terms.lower
+        return np.bincount(stop, upper, count + 1) - np.bincount(start, lower, count + 1)
 
 
 @dataclass(frozen=True)
@@ -49,25 +61,23 @@ class CpmFit:
     information: Information
 
 
-def fit_cpm(x: np.ndarray, names: Sequence[str], cells: Cells, link: str) -> CpmFit:
-    """`x` has no intercept column, and may have no column at all. `names` are for messages."""
+def fit_cpm(x: np.ndarray, names: Sequence[str], cells: Cells, link: str, weights: np.ndarray | None = None) -> CpmFit:
+    """`x` has no intercept column, and may have no column at all. `names` are for messages. `weights` average 1."""
     if cells.count < 2:
         raise NotEstimableError("no row's outcome is known to be higher than another's, so there is no order.")
     rows = np.flatnonzero(cells.informative)
     x, start, stop = x[rows], cells.start[rows], cells.stop[rows]
-    if len(rows) < len(cells.start) and (lost := dependent_columns(np.column_stack([np.ones(len(x)), x]))):
-        raise NotEstimableError(
-            f"the only rows that bear on {listing(names[j - 1] for j in lost)} have a limit beyond all other "
-            "values, which says nothing of their rank. Remove the term, or leave those rows out."
-        )
+    weights = np.ones(len(rows)) if weights is None else weights[rows]
+    if len(rows) < len(cells.start):
+        _require_informed(x, names)
     if len(np.unique(start[spanning_rows(start, stop, cells.count)])) > MAX_SPANNING_INTERVALS:
         raise NotEstimableError(
             f"over {MAX_SPANNING_INTERVALS} different intervals each span several other values. "
             "Use the method tobit, or round the intervals' ends outwards."
         )
     centre = x.mean(axis=0)
-    white, whitening = _whiten(x - centre)
-    search = _Search(white, start, stop, cells.count, LINKS[link])
+    whitened, whitening = _whiten(x - centre)
+    search = _Search(whitened, weights, start, stop, cells.count, LINKS[link])
     settled = search.run(_SUSPECT_AFTER) and search.well_determined()
     if not settled:
         refuse_separation(x, list(names), start, stop)
@@ -93,15 +103,24 @@ def fit_cpm(x: np.ndarray, names: Sequence[str], cells: Cells, link: str) -> Cpm
     )
 
 
+def _require_informed(x: np.ndarray, names: Sequence[str]) -> None:
+    aliased = orthonormal_basis(np.column_stack([np.ones(len(x)), x])).aliased[1:]
+    if aliased.any():
+        raise NotEstimableError(
+            f"the only rows that bear on {listing(np.array(names)[aliased])} have a limit beyond all other "
+            "values, which says nothing of their rank. Remove the term, or leave those rows out."
+        )
+
+
 def _whiten(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Uncorrelated columns of variance 1, so that no tolerance depends on the covariates' units."""
     whitening = np.diag(1 / np.abs(centred).max(axis=0))
-    white = whitening @ centred.T
+    whitened = whitening @ centred.T
     for _ in range(2):  # the second pass repairs what nearly collinear columns lose in the first
-        sizes, axes = np.linalg.eigh(white @ white.T / len(centred))
-        turn = axes / np.sqrt(np.maximum(sizes, 1e-16))
-        white, whitening = turn.T @ white, whitening @ turn
-    return white.T, whitening
+        eigenvalues, axes = np.linalg.eigh(whitened @ whitened.T / len(centred))
+        rotation = axes / np.sqrt(np.maximum(eigenvalues, 1e-16))
+        whitened, whitening = rotation.T @ whitened, whitening @ rotation
+    return whitened.T, whitening
 
 
 def _moved_widths(widths: np.ndarray, change: np.ndarray, loose: np.ndarray) -> np.ndarray:
@@ -125,12 +144,15 @@ class _Search:
 
     information: Information
 
-    def __init__(self, x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, link: Link) -> None:
-        self.x, self.start, self.stop, self.link = x, start, stop, link
+    def __init__(
+        self, x: np.ndarray, weights: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, link: Link
+    ) -> None:
+        self.x, self.weights, self.link = x, weights, link
+        self.start, self.stop = start, stop
         self.loose = np.bincount(start[stop - start == 1], minlength=count) == 0
         self.kept = np.ones(count, dtype=bool)
         self.iterations = 0
-        self.point = self._first_point(marginal_distribution(start, stop, count))
+        self.point = self._first_point(marginal_distribution(start, stop, weights, count))
 
     def run(self, most: int) -> bool:
         """Iterate until converged (True), or stuck or at `most` iterations in all (False)."""
@@ -138,9 +160,9 @@ class _Search:
             self.iterations += 1
             point, count = self.point, len(self.point.cuts) - 1
             try:
-                self.information = information(self.x, point.start, point.stop, count, point.terms)
+                self.information = information(self.x, self.weights, point.start, point.stop, count, point.terms)
                 for_cuts = point.cut_gradient(point.start, point.stop, count)[1:-1]
-                for_slopes = -point.terms.shift @ self.x
+                for_slopes = -(self.weights * point.terms.shift) @ self.x
                 cut_step, slope_step = self.information.solve(for_cuts, for_slopes)
             except np.linalg.LinAlgError:
                 return False
@@ -154,14 +176,14 @@ class _Search:
 
     def well_determined(self, least: float = 0.1) -> bool:
         """Under separation the likelihood goes flat, and that also looks like convergence."""
-        sizes, axes = np.linalg.eigh(self.information.schur)
-        variances = axes[: self.x.shape[1]] ** 2 @ (1 / np.maximum(sizes, 1e-300))
+        eigenvalues, axes = np.linalg.eigh(self.information.schur)
+        variances = axes[: self.x.shape[1]] ** 2 @ (1 / np.maximum(eigenvalues, 1e-300))
         return bool(np.all(variances < 1 / least))
 
     def _at(self, cuts: np.ndarray, slopes: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Point:
-        lower, upper, predictor = cuts[start], cuts[stop], self.x @ slopes
-        terms = self.link.cell(lower - predictor, upper - predictor, upper - lower)
-        return Point(self.x, start, stop, cuts, slopes, terms, float(terms.log_p.sum()))
+        lower, upper, eta = cuts[start], cuts[stop], self.x @ slopes
+        terms = self.link.cell(lower - eta, upper - eta, upper - lower)
+        return Point(self.x, self.weights, start, stop, cuts, slopes, terms, float((self.weights * terms.log_p).sum()))
 
     def _first_point(self, share_under: np.ndarray) -> Point:
         """Least squares on the rows' rank scores, unless outliers make that worse than no covariates."""
@@ -174,7 +196,7 @@ class _Search:
         slopes *= stretch * self.link.sd / scores.std()
         stretched = scores.mean() + stretch * (cuts - scores.mean())
         guess = self._at(stretched, slopes, self.start, self.stop)
-        if guess.log_likelihood > np.log(share_under[self.stop] - share_under[self.start]).sum():
+        if guess.log_likelihood > self.weights @ np.log(share_under[self.stop] - share_under[self.start]):
             return guess
         return self._at(cuts, 0 * slopes, self.start, self.stop)
 

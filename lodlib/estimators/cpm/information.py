@@ -52,8 +52,8 @@ class Information:
         right = for_intercepts @ self.loadings
         right[: len(for_slopes)] += for_slopes
         # The floor turns a flat direction into a long step, which the line search then shortens.
-        sizes, axes = np.linalg.eigh(self.schur)
-        border = axes @ (right @ axes / np.maximum(np.abs(sizes), 1e-10))
+        eigenvalues, axes = np.linalg.eigh(self.schur)
+        border = axes @ (right @ axes / np.maximum(np.abs(eigenvalues), 1e-10))
         own = self.band.solve(for_intercepts)
         own[self.moved] = 0.0
         return own + self.loadings @ border, border[: len(for_slopes)]
@@ -64,14 +64,17 @@ def spanning_rows(start: np.ndarray, stop: np.ndarray, count: int) -> np.ndarray
     return np.flatnonzero((stop - start > 1) & (start > 0) & (stop < count))
 
 
-def information(x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, terms: CellTerms) -> Information:
+def information(
+    x: np.ndarray, weights: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, terms: CellTerms
+) -> Information:
     """Factor the negative Hessian for `count` cells, and so `count - 1` intercepts."""
 
     def by_cut(cuts: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(cuts, values, count + 1)[1:-1]
 
-    coupling = terms.upper * terms.lower
-    diagonal = by_cut(stop, terms.upper_curvature + coupling) + by_cut(start, terms.lower_curvature + coupling)
+    at_stop, at_start = weights * terms.upper_curvature, weights * terms.lower_curvature
+    coupling = weights * terms.upper * terms.lower
+    diagonal = by_cut(stop, at_stop + coupling) + by_cut(start, at_start + coupling)
     spanning = spanning_rows(start, stop, count)
     distant = coupling[spanning]
     coupling[spanning] = 0.0
@@ -82,10 +85,9 @@ def information(x: np.ndarray, start: np.ndarray, stop: np.ndarray, count: int, 
     extra = slopes + np.arange(len(moved))
     side = np.zeros((count - 1, slopes + len(moved)), order="F")  # minus the block beside the band
     for j in range(slopes):
-        side[:, j] = by_cut(stop, terms.upper_curvature * x[:, j])
-        side[:, j] += by_cut(start, terms.lower_curvature * x[:, j])
+        side[:, j] = by_cut(stop, at_stop * x[:, j]) + by_cut(start, at_start * x[:, j])
     corner = np.zeros((side.shape[1], side.shape[1]))
-    corner[:slopes, :slopes] = (x.T * (terms.upper_curvature + terms.lower_curvature)) @ x
+    corner[:slopes, :slopes] = (x.T * (at_stop + at_start)) @ x
 
     if len(moved):
         np.add.at(side, (stop[spanning] - 1, slopes + place), distant)

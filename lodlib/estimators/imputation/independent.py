@@ -1,4 +1,10 @@
-"""Impute censored and missing values from a Tobit model."""
+"""Impute censored and missing values of independent rows from a Tobit model (Zhang and Guo).
+
+    y* ~ N(x'beta*, sigma*^2), truncated to the row's bounds; a missing value has none
+
+Proper imputation (Rubin 1987) draws (beta*, log sigma*) anew for each data set, from the normal approximation to their
+posterior. The paper holds them at their estimates.
+"""
 
 import numpy as np
 
@@ -36,7 +42,7 @@ def draw_imputations(
 def draw_parameters(fit: TobitFit, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients (count by k) and sigma (count by 1) from the normal approximation to their posterior."""
     errors = np.sqrt(np.diag(fit.covariance))
-    strengths, directions = np.linalg.eigh(fit.covariance / np.outer(errors, errors))
-    root = (directions * np.sqrt(strengths.clip(0))) @ directions.T
+    eigenvalues, directions = np.linalg.eigh(fit.covariance / np.outer(errors, errors))
+    root = (directions * np.sqrt(eigenvalues.clip(0))) @ directions.T
     deviations = rng.standard_normal((count, len(errors))) @ root * errors
     return fit.coefficients + deviations[:, :-1], fit.sigma * np.exp(deviations[:, -1:])

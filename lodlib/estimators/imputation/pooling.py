@@ -1,4 +1,9 @@
-"""Rubin's rules: one estimate and standard error from the analyses of several completed data sets."""
+"""Rubin's (1987) rules: one estimate and standard error from the analyses of m completed data sets.
+
+    estimate = the mean of the m estimates,   variance = W + (1 + 1 / m) B
+
+W is the mean of their variances, and B the variance between them.
+"""
 
 from dataclasses import dataclass
 

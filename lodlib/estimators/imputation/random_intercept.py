@@ -1,4 +1,10 @@
-"""Proper imputation from a Tobit model with a random intercept per subject, by Gibbs sampling."""
+"""Proper imputation from a Tobit model with a random intercept per subject, by Gibbs sampling.
+
+    y_ij = x_ij'beta + u_i + e_ij   for row j of subject i,   u ~ N(0, between_sd^2),   e ~ N(0, within_sd^2)
+
+A sweep draws beta, u and the two standard deviations given the completed y, and then each unknown y from its normal
+distribution, truncated to its bounds (data augmentation; Tanner and Wong 1987).
+"""
 
 from dataclasses import dataclass
 
@@ -18,10 +24,13 @@ PRIOR_DF = 1
 
 
 @dataclass(frozen=True)
-class SubjectImputations:
-    completed: np.ndarray  # imputations by rows
+class Convergence:
     sweeps: int
     r_hat: float  # the largest among the coefficients and the two standard deviations
+
+    @property
+    def reached(self) -> bool:
+        return self.r_hat <= R_HAT_LIMIT
 
 
 def draw_subject_imputations(
@@ -32,8 +41,8 @@ def draw_subject_imputations(
     fit: TobitFit,
     count: int,
     rng: np.random.Generator,
-) -> SubjectImputations:
-    """Each imputation is the last state of its own chain, so that they are independent.
+) -> tuple[np.ndarray, Convergence]:
+    """The completed outcomes (count, n). Each is the last state of its own chain, so that they are independent.
 
     `fit` ignores subjects and places the starts. The run is extended until the chains agree over its
     second half.
@@ -47,7 +56,7 @@ def draw_subject_imputations(
     trace = [chains.sweep() for _ in range(FIRST_SWEEPS)]
     while (agreement := r_hat(np.array(trace[len(trace) // 2 :]))) > R_HAT_LIMIT and len(trace) < MOST_SWEEPS:
         trace += [chains.sweep() for _ in range(min(len(trace) // 2, MOST_SWEEPS - len(trace)))]
-    return SubjectImputations(chains.y[:count, np.argsort(order)], len(trace), agreement)
+    return chains.y[:count, np.argsort(order)], Convergence(len(trace), agreement)
 
 
 def _require_detected_repeats(x: np.ndarray, y: np.ndarray, subject: np.ndarray) -> None:

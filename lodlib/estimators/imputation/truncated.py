@@ -1,4 +1,7 @@
-"""Exact draws from a truncated normal distribution, however far into the tail."""
+"""Exact draws from a truncated normal distribution, however far into the tail.
+
+z = inverse Phi(Phi(b) - u (Phi(b) - Phi(a))),   u uniform,   for the standardised bounds a and b
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,12 +1,14 @@
-"""Cluster-robust covariance. `clusters` numbers each row's cluster from 0 to G - 1."""
+"""Rows that are correlated within clusters, such as one person's visits."""
 
 import numpy as np
 
+from lodlib.estimators.sampling import Sampling
 
-def cluster_sandwich(influence: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-    """From each row's influence on each coefficient, with the usual factor G / (G - 1)."""
-    totals = np.column_stack([np.bincount(clusters, column) for column in influence.T])
-    return totals.T @ totals * len(totals) / (len(totals) - 1)
+
+def clustered(clusters: np.ndarray) -> Sampling:
+    """The G clusters that these rows are in, unweighted. Its covariance is the usual sandwich, times G / (G - 1)."""
+    present, units = np.unique(clusters, return_inverse=True)
+    return Sampling(np.ones(len(units)), units, np.zeros(len(present), np.int64))
 
 
 def columns_resting_on_one_cluster(x: np.ndarray, clusters: np.ndarray) -> list[int]:
