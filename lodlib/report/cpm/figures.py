@@ -1,6 +1,5 @@
 """Figures of a cumulative probability model."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,16 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from lodlib.analyses.cpm.wording import WALD, plain
-from lodlib.report.figures import COLOURS, forest, new_figure, plain_log_ticks
+from lodlib.report.coefficients import LIMITS
+from lodlib.report.figures import COLOURS, GREY, new_figure, plain_log_ticks, wrapped
+from lodlib.report.formatting import plain
 
-
-def forest_figure(labels: Sequence[str], series: Mapping[str, Any], axis_label: str, ratio: bool = False) -> Figure:
-    row_height = 0.24 + 0.07 * (len(series) - 1)
-    figure, axes = new_figure(6.5, 0.8 + 0.3 * (len(series) > 1) + row_height * len(labels))
-    forest(axes[0, 0], labels, series, ratio=ratio)
-    axes[0, 0].set_xlabel(axis_label)
-    return figure
+Ranges = Mapping[str, tuple[float, float]]  # the bounds of each quantile that has no number, by its text
 
 
 def transformation_figure(table: pd.DataFrame, limits: Sequence[float], label: str, log: bool) -> Figure:
@@ -28,53 +22,49 @@ def transformation_figure(table: pd.DataFrame, limits: Sequence[float], label: s
     axes.step(table["value"], table["estimate"], where="post", marker="o" if len(table) < 15 else "", ms=3)
     axes.fill_between(table["value"], table["conf_low"], table["conf_high"], step="post", alpha=0.2, lw=0)
     for limit in limits:
-        axes.axvline(limit, color="#888888", linewidth=0.7, linestyle=":")
+        axes.axvline(limit, color=GREY, linewidth=0.7, linestyle=":")
     if log:
         axes.set_xscale("log")
-    axes.set(xlabel=_short(label, 80), ylabel="Transformed outcome")
+    axes.set(xlabel=wrapped(label, 80), ylabel="Transformed outcome")
     return figure
 
 
-def curves_figure(curves: pd.DataFrame, covariate: str, label: str, log: bool) -> Figure:
+def curves_figure(curves: pd.DataFrame, ranges: Ranges, covariate: str, label: str, log: bool) -> Figure:
     """Quantiles on the left and exceedance probabilities on the right, along one covariate."""
-    curves = curves[curves["covariate"] == covariate]
     kinds = [kind for kind in ("quantile", "threshold") if curves[kind].notna().any()]
     figure, grid = new_figure(3.75 * len(kinds) + (len(kinds) == 1), 2.9, columns=len(kinds))
     for axes, kind in zip(grid[0], kinds, strict=True):
         groups = curves.groupby(kind, sort=False)
         for index, (value, rows) in enumerate(groups):
             if kind == "quantile":
-                name = percentile_name(value)
-                heights = [_heights(rows, limit) for limit in WALD]
+                name, heights = percentile_name(value), _heights(rows, ranges)
             else:
-                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in WALD]
+                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in LIMITS]
             _draw(axes, rows, heights, name, index, len(groups))
         if kind == "quantile":
-            axes.set_ylabel(_short(label, 36))
-            _outcome_axis(axes, curves, log)
+            axes.set_ylabel(wrapped(label, 36))
+            _outcome_axis(axes, curves, ranges, log)
         else:
             axes.set(ylim=(-0.02, 1.02), ylabel="Probability")
-        axes.set_xlabel(_short(covariate, 50))
+        axes.set_xlabel(wrapped(covariate, 50))
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, handlelength=1.2)
     return figure
 
 
 def percentile_name(level: float) -> str:
-    text = plain(100 * level, 6)
+    text = f"{100 * level:g}"
     endings = {} if "." in text or text in ("11", "12", "13") else {"1": "st", "2": "nd", "3": "rd"}
     return "Median" if level == 0.5 else f"{text}{endings.get(text[-1], 'th')} percentile"
 
 
-def _short(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=2, placeholder="…")
-
-
-def _heights(rows: pd.DataFrame, column: str) -> np.ndarray:
+def _heights(rows: pd.DataFrame, ranges: Ranges) -> list[np.ndarray]:
     """Where to draw quantiles: "<20" at 20, and "1 to 3" at 2 with its band from 1 to 3."""
-    heights = rows[column].to_numpy(float, copy=True)
-    for row in np.flatnonzero(np.isnan(heights)):
-        ends = [float(end) for end in rows[f"{column}_text"].iloc[row].lstrip("<>").split(" to ")]
-        heights[row] = {"conf_low": ends[0], "conf_high": ends[-1]}.get(column, sum(ends) / len(ends))
+    heights = []
+    for column, place in zip(LIMITS, (np.mean, np.min, np.max), strict=True):
+        height = rows[column].to_numpy(float, copy=True)
+        for row in np.flatnonzero(np.isnan(height)):
+            height[row] = place([end for end in ranges[rows[f"{column}_text"].iloc[row]] if np.isfinite(end)])
+        heights.append(height)
     return heights
 
 
@@ -93,17 +83,20 @@ def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, 
     x = places + (index - (count - 1) / 2) * min(0.15, 0.6 / count)
     axes.vlines(x, low, high, colour)
     axes.plot(x, estimate, "o", color=colour, markersize=4, label=name)
-    names = [textwrap.fill(level, 20, max_lines=1, placeholder="…") for level in rows["level"]]
+    names = [wrapped(level, 20, 1) for level in rows["level"]]
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) * max(map(len, names)) > 36 else {}
     every = 1 + len(names) // 21
     axes.set_xticks(places[::every], names[::every], **slant)
     axes.set_xlim(-0.6, len(rows) - 0.4)
 
 
-def _outcome_axis(axes: Axes, curves: pd.DataFrame, log: bool) -> None:
+def _outcome_axis(axes: Axes, curves: pd.DataFrame, ranges: Ranges, log: bool) -> None:
     """Mark the limits that a curve reaches with ticks such as "<20"."""
-    texts = pd.unique(curves[[f"{limit}_text" for limit in WALD]].to_numpy().ravel())
-    ends = {float(text[1:]): text for text in texts if text.startswith(("<", ">"))}
+    texts = pd.unique(curves[[f"{limit}_text" for limit in LIMITS]].to_numpy().ravel())
+    reached = [ranges[text] for text in texts if text in ranges]
+    floors = [upper for lower, upper in reached if np.isinf(lower)]
+    ceilings = [lower for lower, upper in reached if np.isinf(upper)]
+    ends = {end: f"<{plain(end)}" for end in floors} | {end: f">{plain(end)}" for end in ceilings}
     if log:
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis, *axes.get_ylim())
@@ -113,12 +106,13 @@ def _outcome_axis(axes: Axes, curves: pd.DataFrame, log: bool) -> None:
     place = np.log if log else float
     crowded = 0.07 * (place(high) - place(low))
     ticks = {
-        tick: f"{tick:,.0f}" if abs(tick) >= 1000 else plain(tick, 6)
+        tick: plain(tick)
         for tick in axes.get_yticks()
         if low <= tick <= high
-        and all((place(tick) - place(end)) * (1 if text[0] == "<" else -1) > crowded for end, text in ends.items())
+        and all(place(tick) - place(end) > crowded for end in floors)
+        and all(place(end) - place(tick) > crowded for end in ceilings)
     } | ends
     axes.set_yticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_minor_locator(NullLocator())
     for end in ends:
-        axes.axhline(end, color="#888888", linewidth=0.7, linestyle=":", zorder=0)
+        axes.axhline(end, color=GREY, linewidth=0.7, linestyle=":", zorder=0)

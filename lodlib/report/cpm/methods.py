@@ -1,0 +1,76 @@
+"""The methods paragraphs and references of a cpm analysis."""
+
+from collections.abc import Iterator, Sequence
+
+from lodlib.report import descriptive
+from lodlib.report.cpm.effects import View
+from lodlib.report.formatting import exact_percent, percent, sentence_list
+from lodlib.report.methods import cited, design_sentences, linearised_errors, software
+
+_REFERENCES = {
+    "Tian et al., 2022": "Tian Y, Li C, Tu S, James NT, Harrell FE, Shepherd BE (2022). Addressing detection limits "
+    "with semiparametric cumulative probability models.",
+    "Liu et al., 2017": "Liu Q, Shepherd BE, Li C, Harrell FE (2017). Modeling continuous response variables using "
+    "ordinal regression. Statistics in Medicine 36(27):4316-4335.",
+}
+_SUBSTITUTES = {"substitute_lod": "", "substitute_lod_sqrt2": " divided by √2", "substitute_lod_half": " halved"}
+_STATES = {"below": "below a lower limit", "between": "between two limits", "above": "above an upper limit"}
+
+
+def paragraphs(view: View) -> list[str]:
+    return [" ".join(_models(view)), " ".join(_inference(view)), *descriptive.methods(view.result.tables), software()]
+
+
+def references(paragraphs: Sequence[str]) -> list[str]:
+    return cited(paragraphs, _REFERENCES | descriptive.REFERENCES)
+
+
+def _models(view: View) -> Iterator[str]:
+    limits, (first, *others) = view.result.tables["limits"], view.settings.methods
+    counts = limits.groupby("state", sort=False)[["rows", "share"]].sum().drop("detected", errors="ignore")
+    outside = [f"{rows:,} ({percent(share)}) were {_STATES[state]}" for state, rows, share in counts.itertuples()]
+    yield f"The outcome was {view.outcome}."
+    yield f"Of {limits['rows'].sum():,} values, {sentence_list(outside) or 'none was outside a limit'}."
+    covariates = sentence_list(view.words.covariates(view.settings.covariates))
+    yield f"It was {f'regressed on {covariates}' if covariates else 'described'} with {_described(first, view)}."
+    if fitted := [method for method in others if not view.rows(method)["note"].astype(bool).any()]:
+        yield f"For comparison we used {'; '.join(_described(method, view) for method in fitted)}."
+
+
+def _inference(view: View) -> Iterator[str]:
+    account, settings = view.result.details.account, view.settings
+    yield f"Confidence intervals are {exact_percent(settings.confidence)} Wald intervals."
+    if account.has_design:
+        yield from design_sentences(account, view.words)
+        yield linearised_errors(account)
+    if view.result.details.model is None:
+        return
+    yield (
+        "The cumulative probability model assumes that some increasing transformation of the outcome follows a "
+        "linear model, and that the limits are unrelated to the outcome given the covariates."
+    )
+    if settings.weights:
+        yield "It was fitted by maximising the weighted likelihood."
+    if settings.covariates:
+        yield f"Covariates were tested with {'robust Wald' if account.has_design else 'likelihood ratio'} tests."
+    yield (
+        "Percentiles were interpolated as in Tian et al., and their intervals were obtained by inverting those of "
+        "the distribution function."
+    )
+
+
+def _described(method: str, view: View) -> str:
+    values = "the log values" if view.result.details.scale == "log" else "the values"
+    if method in _SUBSTITUTES:
+        return f"linear regression of {values}, with non-detects set to their limit{_SUBSTITUTES[method]}"
+    clusters, rows = view.result.details.clusters, view.result.details.account.flow[-1].rows
+    random = " with a random intercept per cluster" if clusters and clusters < rows else ""
+    return {
+        "cpm": f"a cumulative probability model with the {view.link} link (Liu et al., 2017), in which each censored "
+        "value contributes the probability of lying beyond its own limit (Tian et al., 2022)",
+        "tobit": f"a Tobit model, which takes {values} to be normal",
+        "logistic": "logistic regression of reaching the highest lower limit",
+        "median": f"median regression of {values}, with censored values set to their limits",
+        "mi": f"linear regression of {values} after {view.settings.imputations:,} imputations of the censored "
+        f"ones from a Tobit model{random}, pooled by Rubin's rules",
+    }[method]

@@ -1,0 +1,111 @@
+"""The methods paragraphs and references of a trial analysis."""
+
+from collections.abc import Sequence
+
+from lodlib.analyses.mi.details import Details
+from lodlib.report import descriptive
+from lodlib.report.formatting import capitalised, counted, method_phrase, sentence_list
+from lodlib.report.methods import adjusted_for, cited, software
+from lodlib.report.mi.contrasts import View
+
+_REFERENCES = {
+    "Barnard and Rubin": "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple "
+    "imputation. Biometrika 86:948-955.",
+    "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second edition. Wiley.",
+    "Zhang and Guo": "Zhang S, Guo Y. Multiple imputation for cytokine/metabolite assay data with missing "
+    "data and values below detectable limits of quantification.",
+}
+_MOST_NAMED = 12
+
+
+def reading_advice(view: View) -> str:
+    """What to expect of each comparator, so that disagreement can be read."""
+    if view.result.details.subjects:
+        fixed = "ignores subjects when it imputes, which widens the intervals of contrasts within subjects"
+        tobit = "ignores subjects in its estimates and allows for them in its standard errors"
+    else:
+        fixed = "treats the imputation model as known, so its intervals are too narrow"
+        tobit = "fits the same model as multiple imputation, and should agree with it in a large trial"
+    habits = {
+        "tobit": tobit,
+        "mi_fixed": fixed,
+        "mi_by_arm": "imputes without covariates or subjects, and lets the arms differ in spread",
+        "conventional": "fills in constants, which tends to shrink differences and their intervals",
+    }
+    known = [method for method in view.settings.methods if method in habits]
+    return " ".join(f"{capitalised(method_phrase(method))} {habits[method]}." for method in known)
+
+
+def paragraphs(view: View) -> list[str]:
+    details, (headline, *others) = view.result.details, view.settings.methods
+    first = [_model(view), _method(headline, details)]
+    second = [_method(method, details) for method in others]
+    (second if headline == "tobit" else first).append(_regression(view))
+    total = " (between and within subjects together)" if details.subjects else ""
+    first += [f"Effect sizes are differences divided by the residual standard deviation{total}.", view.adjustment]
+    comparison = [" ".join(["Other methods were run for comparison.", *second])] if others else []
+    return [" ".join(first), *comparison, *descriptive.methods(view.result.tables), software()]
+
+
+def references(paragraphs: Sequence[str]) -> list[str]:
+    return cited(paragraphs, _REFERENCES | descriptive.REFERENCES)
+
+
+def _model(view: View) -> str:
+    details, scales = view.result.details, []
+    for scale, words in (("log", "on the natural log scale"), ("linear", "as recorded")):
+        if labels := [view.words.column(name) for name, about in details.biomarkers.items() if about.scale == scale]:
+            named = sentence_list(labels) if len(labels) <= _MOST_NAMED else counted(len(labels), "biomarker")
+            scales.append(f"{named} {words}")
+    size = counted(details.account.flow[-1].rows, "observation")
+    size += f" of {details.subjects:,} subjects" if details.subjects else ""
+    adjusted = adjusted_for(view.words.covariates(view.settings.covariates))
+    return f"We compared each arm with {view.reference} in {size}, analysing {', and '.join(scales)}{adjusted}."
+
+
+def _method(method: str, details: Details) -> str:
+    repeated = details.subjects
+    if method == "tobit":
+        errors = " Standard errors were robust to clustering by subject." if repeated else ""
+        return f"A Tobit model was fitted by maximum likelihood to the values that were not missing.{errors}"
+    if method == "conventional":
+        halved = (
+            "by half of it (by the limit itself where that was not positive)" if _unhalved(details) else "by half of it"
+        )
+        return (
+            f"In the conventional analysis, values below a limit were replaced {halved}, values above one "
+            "by the limit, and missing values by the mean of the detected values on the modelling scale."
+        )
+    if method != "mi":
+        model = "one Tobit model on treatment and covariates" if method == "mi_fixed" else "a Tobit model for each arm"
+        return (
+            f"{capitalised(method_phrase(method))} (Zhang and Guo) drew from {model}, with parameters fixed at their "
+            "estimates, and used normal intervals."
+        )
+    model = "with parameters drawn for each imputation from the normal approximation to their posterior"
+    if repeated:
+        model = "with a random intercept per subject, by Gibbs sampling with one chain for each imputation"
+    start = ", starting from Satterthwaite's" if repeated else ""
+    return (
+        "Values outside the limits and missing values were imputed from a normal (Tobit) model on "
+        f"treatment and covariates, {model}. This extends the method of Zhang and Guo. A value outside a "
+        "limit was drawn within its own bounds, and missing values were assumed to be missing at random. "
+        f"Intervals used the degrees of freedom of Barnard and Rubin (1999){start}."
+    )
+
+
+def _unhalved(details: Details) -> bool:
+    return any(
+        not about.base and min(about.points.lower_limits, default=1) <= 0 for about in details.biomarkers.values()
+    )
+
+
+def _regression(view: View) -> str:
+    regression = "linear regression"
+    if view.result.details.subjects:
+        regression = "a linear mixed model with a random intercept per subject (restricted maximum likelihood)"
+    text = f"Completed data were analysed by {regression}."
+    if view.settings.imputer:
+        count = view.settings.imputations
+        text += f" The results of {count:,} imputations were pooled by Rubin's rules (Little and Rubin, 2002)."
+    return text
