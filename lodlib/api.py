@@ -1,16 +1,49 @@
 """The Python interface: the workflow's stages, run in one call."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from lodlib.config.schema import Settings, complete
+from lodlib.analyses.cpm.result import CpmResult
+from lodlib.analyses.result import Result
+from lodlib.config.schema import complete, complete_call
+from lodlib.design.mentions import unused
 from lodlib.errors import InputError
+from lodlib.records import from_plain
+from lodlib.storage import PathLike
 
 if TYPE_CHECKING:
-    from lodlib.analyses.cpm.result import CpmResult
-    from lodlib.analyses.result import Result
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Fitted(Result[Any]):
+    """A result that prints its headline, shows itself in a notebook, and can be plotted or written as a report."""
+
+    _kind: str
+    _settings: Any
+    _seed: int
+
+    def plot(self) -> "Figure":
+        """The report's figure of the headline method, as a matplotlib figure."""
+        return _display().plot(self._kind, self, self._settings)
+
+    def report(self, path: PathLike) -> None:
+        """Write the report of this analysis. The name must end in .html or .docx."""
+        _display().write(self._kind, self, self._settings, self._seed, path)
+
+    def __repr__(self) -> str:
+        return _display().as_text(self._kind, self, self._settings)
+
+    def _repr_html_(self) -> str:
+        return _display().as_html(self._kind, self, self._settings)
+
+
+@dataclass(frozen=True, repr=False)
+class FittedCpm(Fitted, CpmResult):
+    """It also predicts: see `quantiles`, `exceedance` and `distribution`."""
 
 
 def fit_glm(
@@ -21,49 +54,55 @@ def fit_glm(
     cores: int = 1,
     progress: bool | None = None,
     **keys: Any,
-) -> "Result":
+) -> Fitted:
     """Regress an outcome on exposures that fall outside detection limits.
 
     `data` is a DataFrame or whatever the config's `data` accepts; `keys` are those of a `glm` analysis.
     The bootstrap runs on `cores` threads, which does not change the result. It shows a progress bar in a
     terminal or notebook, unless `progress` says otherwise.
     """
-    from lodlib.analyses.glm import stages
-
     if not isinstance(cores, int) or cores < 1:
         raise InputError(f"cores must be a whole number of at least 1, not {cores!r}.")
-    data, specs, analysis, seed = _checked("glm", data, measurements, keys, seed)
-    return stages.analyse(stages.prepare(data, specs, analysis), analysis, seed, cores, progress)
+    return Fitted(**_fit("glm", data, measurements, keys, seed, cores, progress))
 
 
-def fit_cpm(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> "CpmResult":
+def fit_cpm(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> FittedCpm:
     """Fit a cumulative probability model to an outcome that falls outside detection limits.
 
     `data` is a DataFrame or whatever the config's `data` accepts; `keys` are those of a `cpm` analysis.
     """
-    from lodlib.analyses.cpm import stages
-
-    data, specs, analysis, seed = _checked("cpm", data, measurements, keys, seed)
-    return stages.analyse(stages.prepare(data, specs, analysis), analysis, seed)
+    return FittedCpm(**_fit("cpm", data, measurements, keys, seed))
 
 
-def fit_mi(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> "Result":
+def fit_mi(data: Any, measurements: Mapping[str, Any] | None, *, seed: int = 1, **keys: Any) -> Fitted:
     """Compare treatments on biomarkers, with multiple imputation of non-detects and missing values.
 
     `data` is a DataFrame or whatever the config's `data` accepts; `keys` are those of an `mi` analysis.
     """
-    from lodlib.analyses.mi import stages
-
-    data, specs, analysis, seed = _checked("mi", data, measurements, keys, seed)
-    return stages.analyse(stages.prepare(data, specs, analysis), analysis, seed)
+    return Fitted(**_fit("mi", data, measurements, keys, seed))
 
 
-def _checked(
-    model: str, data: Any, measurements: Mapping[str, Any] | None, keys: Settings, seed: int
-) -> tuple[Any, Settings, Settings, int]:
-    return (
-        data if isinstance(data, pd.DataFrame) else complete(data, "data", "data"),
-        complete({} if measurements is None else measurements, "measurements", "measurements"),
-        complete({"model": model} | {key: value for key, value in keys.items() if value is not None}, model),
-        complete(seed, "seed", "seed"),
-    )
+def _fit(
+    model: str,
+    data: Any,
+    measurements: Mapping[str, Any] | None,
+    keys: Mapping[str, Any],
+    seed: int,
+    cores: int = 1,
+    progress: bool | None = False,
+) -> dict[str, Any]:
+    """The fields of the model's result. `prepare` gets only its own settings, as it does in the workflow."""
+    config, stages = import_module(f"lodlib.config.{model}"), import_module(f"lodlib.analyses.{model}.stages")
+    data, specs, analysis = complete_call(model, data, measurements, keys)
+    settings, seed = from_plain(config.Analysis, analysis), complete(seed, "seed", "seed")
+    typed = hasattr(stages, "BULKY")  # until glm's stages take typed settings
+    prepared = stages.prepare(data, specs, from_plain(config.Prepare, analysis) if typed else analysis)
+    result = stages.analyse(prepared, settings if typed else analysis, seed, cores, progress)
+    idle = unused({"measurements": specs, "analyses": {"": analysis}}, getattr(data, "columns", ()))
+    result = replace(result, warnings=[*idle, *result.warnings])
+    return {**vars(result), "_kind": model, "_settings": settings, "_seed": seed}
+
+
+def _display() -> ModuleType:
+    """Imported on first use, since it loads matplotlib."""
+    return import_module("lodlib.report.display")

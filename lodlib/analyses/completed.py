@@ -33,13 +33,18 @@ def original_table(sample: Sample, measured: Iterable[str] | None = None) -> pd.
     A measurement is blank unless it was detected, and is followed by its state. By default all are given.
     """
     data = {**sample.frame}
+    for name, column in sample.design_frame.items():
+        if name not in data or not data[name].equals(column):
+            data[_unused(name, {*_RESERVED, *data, *sample.measurements})] = column
     taken = {*_RESERVED, *data, *sample.measurements}
     keys = {name: sample.row_ids[name] for name in sample.row_ids.columns[1:] if name not in taken}
     taken |= keys.keys()
     columns: dict[str, Any] = {_unused("source_row", taken): sample.row_ids["row"], **keys, **data}
     for name in sample.measurements if measured is None else measured:
         columns[name] = detected_values(sample.measurements[name])
-        columns[_unused(f"{name}_status", taken | columns.keys())] = states_of(sample.measurements[name])
+        status = _unused(f"{name}_status", taken)
+        columns[status] = states_of(sample.measurements[name])
+        taken.add(status)
     return pd.DataFrame(columns)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from lodlib.config.selection import Label, Selection
 
-METHODS = ("cpm", "tobit", "logistic", "median", "mi", "substitute_lod", "substitute_lod_sqrt2", "substitute_lod_half")
 RANK_METHODS = ("cpm", "logistic")  # which use only the order of the outcomes
 
 

@@ -1,15 +1,16 @@
 """The settings of an mi analysis, by the stage that needs them. A field has the name of its config key."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from lodlib.config.selection import Label, Selection
 
 IMPUTING = ("mi", "mi_fixed", "mi_by_arm")
-METHODS = (*IMPUTING, "conventional", "tobit")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prepare(Selection):
+    repeats_key: ClassVar[str] = "subject"
     outcome: str | list[str]
     treatment: str
     covariates: list[str]

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from lodlib.analyses.cpm.comparators import substituted
 from lodlib.analyses.cpm.result import CpmResult
 from lodlib.analyses.cpm.stages import analyse, prepare_sample
+from lodlib.config.cpm import Fit
 from lodlib.config.schema import Settings, complete
 from lodlib.design.sample import Sample
 from lodlib.errors import InputError, NotEstimableError
@@ -19,6 +20,7 @@ from lodlib.estimators.imputation.pooling import pool
 from lodlib.estimators.median import fit_median
 from lodlib.estimators.tobit import fit_tobit
 from lodlib.measurement import SUBSTITUTES, Measurement
+from lodlib.records import from_plain
 from lodlib.simulation.studies import NUMBERS
 
 _LOW, _HIGH = np.log(0.25), np.log(2)
@@ -91,9 +93,9 @@ def run_sample(study: Settings, rng: np.random.Generator) -> pd.DataFrame:
 
 
 @cache
-def _analysis(method: str, link: str, imputations: int) -> Settings:
+def _analysis(method: str, link: str, imputations: int) -> Fit:
     keys = {"methods": [method], "link": link, "imputations": imputations}
-    return complete({"model": "cpm", "outcome": "y", "covariates": ["x"], **keys}, "cpm")
+    return from_plain(Fit, complete({"model": "cpm", "outcome": "y", "covariates": ["x"], **keys}, "cpm"))
 
 
 def _predictions(result: CpmResult, study: Settings) -> Iterator[tuple[float, ...]]:

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-import lodlib
+from lodlib.analyses.mi.stages import analyse, prepare
+from lodlib.config.mi import Fit
+from lodlib.config.schema import complete_call
+from lodlib.errors import NotEstimableError
+from lodlib.records import from_plain
 from lodlib.simulation.studies import NUMBERS
 
 TERM = "arm[T.drug]"
@@ -50,20 +54,15 @@ def run_sample(study: dict[str, Any], rng: np.random.Generator) -> pd.DataFrame:
     """Every method's estimate of the treatment effect in one simulated trial."""
     parallel, methods = study["design"] == "parallel", study["methods"]
     keys: dict[str, Any] = {"covariates": ["age"]} if parallel else {"covariates": ["period"], "subject": "subject"}
+    # The headline's failure stops the analysis, so it is the method that fails only when all do.
+    keys |= {"methods": list(dict.fromkeys(["conventional", *methods])), "imputations": study["imputations"]}
+    keys |= {"outcome": "y", "treatment": "arm", "reference": "control"}
+    measurements = {"y": {"scale": "linear", "below": {"below": 1}}}
+    data, specs, analysis = complete_call("mi", simulate(study, rng), measurements, keys)
+    settings = from_plain(Fit, analysis)
     try:
-        estimates = lodlib.fit_mi(
-            simulate(study, rng),
-            {"y": {"scale": "linear", "below": {"below": 1}}},
-            seed=int(rng.integers(2**32)),
-            outcome="y",
-            treatment="arm",
-            reference="control",
-            imputations=study["imputations"],
-            # The headline's failure stops the analysis, so it is the method that fails only when all do.
-            methods=list(dict.fromkeys(["conventional", *methods])),
-            **keys,
-        ).estimates
-    except lodlib.NotEstimableError:
+        estimates = analyse(prepare(data, specs, settings), settings, int(rng.integers(2**32))).estimates
+    except NotEstimableError:
         values = np.full((len(methods), len(NUMBERS)), np.nan)
     else:
         values = estimates[estimates["term"] == TERM].set_index("method").loc[methods, NUMBERS].to_numpy()

@@ -45,7 +45,7 @@ def test_covid_trial_counts_patients_and_not_swabs(public_data):
     assert contrasts["df"].between(180, 210).all()
     imputed, robust = (part for _, part in contrasts.groupby("method"))
     np.testing.assert_allclose(imputed["std_error"], robust["std_error"], rtol=0.15)
-    assert result.details["biomarkers"]["log10_viral_load"]["sampler"]["r_hat"] < 1.1
+    assert result.details.biomarkers["log10_viral_load"].chains.r_hat < 1.1
     assert any("standard errors of day may be too small" in warning for warning in result.warnings)
 
 

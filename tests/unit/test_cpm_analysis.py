@@ -18,7 +18,7 @@ def rows():
     rng = np.random.default_rng(5)
     n = 240
     frame = pd.DataFrame({"age": rng.uniform(20, 70, n), "site": rng.choice(list("ABC"), n, p=[0.2, 0.5, 0.3])})
-    frame = frame.assign(male=rng.integers(0, 2, n), person=np.arange(n) // 4)
+    frame = frame.assign(male=rng.integers(0, 2, n), group=np.arange(n) // 4)
     y = np.round(np.exp(0.03 * frame["age"] + 0.5 * frame["male"] + rng.normal(size=n)), 1)
     limit = frame["site"].map({"A": 1.0, "B": 1.5, "C": 2.0})
     return frame.assign(y=np.clip(y, limit, 30), flag=np.select([y < limit, y > 30], [1, 2], 0))
@@ -78,13 +78,13 @@ def test_estimates_have_the_fixed_columns_and_a_scale_for_each_method(rows):
     assert estimates["std_error"].gt(0).all()
 
 
-@pytest.mark.parametrize("cluster", [None, "person"])
+@pytest.mark.parametrize("cluster", [None, "group"])
 def test_substitution_and_logistic_regression_equal_statsmodels(rows, cluster):
     result = fit(rows, methods=["substitute_lod_half", "logistic"], **({"cluster": cluster} if cluster else {}))
     frame = rows.assign(
         half=np.log(rows["y"] / (1 + (rows["flag"] == 1))), high=1 * ((rows["y"] >= 2) & (rows["flag"] != 1))
     )
-    robust = {"cov_type": "cluster", "cov_kwds": {"groups": rows["person"], "use_correction": False}}
+    robust = {"cov_type": "cluster", "cov_kwds": {"groups": rows["group"], "use_correction": False}}
     keys, factor = (robust, np.sqrt(60 / 59)) if cluster else ({}, 1)
     linear, logistic = smf.ols("half ~ age + male", frame), smf.logit("high ~ age + male", frame)
     for method, theirs in (("substitute_lod_half", linear.fit(**keys)), ("logistic", logistic.fit(disp=0, **keys))):
@@ -120,11 +120,11 @@ def test_copies_within_a_cluster_add_no_information(rows):
 
 def test_imputation_keeps_the_correlation_within_clusters():
     rng = np.random.default_rng(0)
-    person = np.repeat(np.arange(400), 6)
-    x = rng.normal(size=400)[person]
-    y = np.exp(x + rng.normal(size=400)[person] + 0.3 * rng.normal(size=2400))
-    rows = pd.DataFrame({"person": person, "x": x, "y": np.maximum(y, 1), "flag": 1 * (y < 1)})
-    result = fit(rows, ["x"], methods=["mi", "tobit"], cluster="person", imputations=40)
+    group = np.repeat(np.arange(400), 6)
+    x = rng.normal(size=400)[group]
+    y = np.exp(x + rng.normal(size=400)[group] + 0.3 * rng.normal(size=2400))
+    rows = pd.DataFrame({"group": group, "x": x, "y": np.maximum(y, 1), "flag": 1 * (y < 1)})
+    result = fit(rows, ["x"], methods=["mi", "tobit"], cluster="group", imputations=40)
     # Independent imputations give about 0.7 of the robust Tobit's standard error here.
     assert numbers(result, "mi")[1, 1] == pytest.approx(numbers(result, "tobit")[1, 1], rel=0.12)
 
@@ -137,10 +137,10 @@ def test_median_regression_allows_for_copies_within_a_cluster(rows):
 
 
 def test_few_clusters_and_terms_that_rest_on_one_are_warned_about(rows):
-    assert fit(rows, cluster="person").warnings == []
+    assert fit(rows, cluster="group").warnings == []
     result = fit(rows, ["age", "site"], cluster="site")
-    assert "only 3 clusters" in result.warnings[0]
-    assert "of site[T.B], site[T.C]:" in result.warnings[1]
+    assert "only 3 clusters" in result.warnings[-2]
+    assert "of site[T.B], site[T.C]:" in result.warnings[-1]
 
 
 def test_terms_are_tested_whole_and_with_their_interactions(rows):
@@ -245,8 +245,8 @@ def test_an_outcome_that_is_never_detected_is_named(rows):
         ({"curves": {"at": {"male": 3}}}, "curves.at.male names '3'"),
         ({"curves": {"at": {"age": "old"}}}, "must be a number"),
         ({"curves": {"quantiles": [50]}}, "quantiles"),
-        ({"cluster": "person", "subset": "person == 3", "covariates": []}, "one value"),
-        ({"cluster": "persons"}, "Did you mean 'person'"),
+        ({"cluster": "group", "subset": "group == 3", "covariates": []}, "one value"),
+        ({"cluster": "groups"}, "Did you mean 'group'"),
         ({"covariates": ["y"], "subset": "flag == 0"}, "is the outcome"),
     ],
 )
@@ -266,3 +266,27 @@ def test_faulty_predictions_are_explained(rows):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_derived_columns_equal_columns_of_the_file(rows):
+    by_hand = fit(rows.assign(old=1 * (rows["age"] > 50), y=rows["y"] * 10), ["old"], methods=METHODS[:4])
+    derived = {"old": "age > 50", "tenfold": "10 * y"}
+    result = fit_cpm(rows, LIMITS, outcome="tenfold", covariates=["old"], derived=derived, methods=METHODS[:4])
+    pd.testing.assert_frame_equal(result.estimates, by_hand.estimates)
+    assert result.warnings == [warning.replace(" y ", " tenfold ") for warning in by_hand.warnings]
+
+
+def test_a_sum_with_non_detects_is_an_interval_and_is_warned_about(rows):
+    result = fit_cpm(rows, LIMITS, outcome="total", covariates=["male"], derived={"total": "y + age / 10"})
+    counts = result.tables["limits"].groupby("state")["rows"].sum()
+    assert counts["between"] == (rows["flag"] == 1).sum() and counts["above"] == (rows["flag"] == 2).sum()
+    assert "known only to lie in an interval" in result.warnings[0]
+
+
+def test_only_warnings_of_other_methods_are_asides(rows):
+    censored = rows.assign(y=rows["y"].clip(lower=3), flag=1 * (rows["y"] < 3))
+    orders = ["cpm", "median"], ["median", "cpm"]
+    first, second = (fit(censored, methods=order, curves={"thresholds": [0.5]}) for order in orders)
+    assert sorted(first.warnings) == sorted(second.warnings)
+    assert ["Median regression" in each for each in first.asides] == [True]
+    assert ["cannot be estimated" in each for each in second.asides] == [True]

@@ -6,7 +6,7 @@ from statsmodels.stats.multitest import multipletests
 
 import lodlib
 from lodlib.analyses.result import ESTIMATE_COLUMNS
-from lodlib.estimators import subject_imputation
+from lodlib.estimators.imputation import random_intercept
 
 DRUG = "arm[T.drug]"
 
@@ -177,14 +177,14 @@ def test_a_site_that_never_detected_it_is_named():
 
 def test_doubtful_results_carry_warnings(monkeypatch):
     frame = trial().assign(patient=np.arange(90) % 30)
-    assert not fit(frame, imputations=50).warnings
-    assert "interaction" in fit(frame, covariates=["arm:age"]).warnings[0]
+    assert not fit(trial(), imputations=50).warnings
+    assert "interaction" in fit(trial(), covariates=["arm:age"]).warnings[0]
     frame.loc[:27, "b"] = "<1"
     frame.loc[28:29, "b"] = ["2", "3"]
     warnings = " ".join(fit(frame, outcome="b", imputations=5).warnings)
     assert "fewer than 5 detected values in arm 'placebo'" in warnings and "Raise `imputations`" in warnings
-    monkeypatch.setattr(subject_imputation, "FIRST_SWEEPS", 4)
-    monkeypatch.setattr(subject_imputation, "MOST_SWEEPS", 4)
+    monkeypatch.setattr(random_intercept, "FIRST_SWEEPS", 4)
+    monkeypatch.setattr(random_intercept, "MOST_SWEEPS", 4)
     assert any("still disagreed" in warning for warning in fit(frame, outcome="b", subject="patient").warnings)
 
 
@@ -218,9 +218,19 @@ def test_faulty_input_is_refused(keys, message):
         fit(trial(), **keys)
 
 
-def test_the_report_names_the_covariates_reference_levels(report_section):
-    frame = trial().assign(site=list("BCA") * 30, batch=[1, 2] * 45)
-    keys = {"outcome": "a", "treatment": "arm", "covariates": ["site", "C(batch, reference=2)"], "methods": ["tobit"]}
-    covariates = report_section(fit(frame, **keys), "mi", keys).body[-1]
-    assert [row[1] for row in covariates.rows] == ["site[T.B]", "site[T.C]", "C(batch, reference=2)[T.1]"]
-    assert covariates.note == "Reference levels: A for site; 2 for C(batch, reference=2)."
+def test_derived_columns_equal_columns_of_the_file():
+    frame = trial()
+    by_hand = fit(frame.assign(old=1 * (frame["age"] > 50), a=frame["a"] * 10), covariates=["old"], methods=["tobit"])
+    derived = {"old": "age > 50", "tenfold": "10 * a"}
+    result = fit(frame, outcome="tenfold", covariates=["old"], derived=derived, methods=["tobit"])
+    pd.testing.assert_frame_equal(result.estimates.assign(biomarker="a"), by_hand.estimates)
+    assert list(result.tables["censoring"]["below"]) == list(by_hand.tables["censoring"]["below"])
+
+
+def test_a_comparator_s_failure_is_an_aside_and_the_headline_s_is_not():
+    frame = trial().assign(site=list("ABC") * 30)
+    frame.loc[frame["site"] == "B", "b"] = "<1"
+    for methods, is_aside in (["conventional", "tobit"], True), (["tobit", "conventional"], False):
+        result = fit(frame, outcome=["a", "b"], covariates=["site"], methods=methods, labels={"b": "IL-6"})
+        (failure,) = [warning for warning in result.warnings if warning.startswith("IL-6 is not estimable")]
+        assert (failure in result.asides) == is_aside

@@ -42,7 +42,7 @@ $defs:
       methods:
         description: Methods to compare. The first gives the headline result.
         type: array
-        items: {enum: [mi, mi_fixed, mi_by_arm, conventional, tobit]}
+        items: {$ref: "#/$defs/mi_method"}
         minItems: 1
         uniqueItems: true
         default: [mi, tobit, mi_fixed, mi_by_arm, conventional]
@@ -55,3 +55,6 @@ $defs:
           The logarithm in which the outcomes with `scale: linear` were recorded, if they were. It gives them
           fold changes, and tells `conventional` what half a limit is.
         enum: [log, log2, log10]
+
+  mi_method:
+    enum: [mi, mi_fixed, mi_by_arm, conventional, tobit]

@@ -1,38 +1,26 @@
 """The methods that Tian et al. set beside the cumulative probability model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lodlib.analyses.cpm.problem import Coefficients, Problem
 from lodlib.analyses.cpm.wording import highest_lower_limit, plain
 from lodlib.design.rank import require_full_rank
-from lodlib.errors import NotEstimableError, listing
+from lodlib.errors import NotEstimableError
 from lodlib.estimators.cpm.cells import find_cells
-from lodlib.estimators.imputation.independent import draw_imputations
 from lodlib.estimators.imputation.pooling import pool
-from lodlib.estimators.imputation.random_intercept import R_HAT_LIMIT, draw_subject_imputations
+from lodlib.estimators.imputation.proper import impute
 from lodlib.estimators.linear import fit_least_squares
 from lodlib.estimators.median import fit_median
-from lodlib.estimators.sandwich import cluster_sandwich
-from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
+from lodlib.estimators.tobit import fit_tobit
 from lodlib.measurement import SUBSTITUTES, Measurement
 
 
 def compare(method: str, problem: Problem, imputations: int, rng: np.random.Generator) -> Coefficients:
-    if method == "logistic":
-        return _logistic(problem)
-    if method == "median":
-        return _median(problem)
-    rows = len(problem.x)
     if method in SUBSTITUTES:
-        estimates, variances, df = _least_squares(problem, substituted(problem.outcome, SUBSTITUTES[method])[None])
-        return Coefficients(estimates[0], np.sqrt(variances[0]), df, rows)
-    fit = _tobit(problem)
+        return _substitution(problem, SUBSTITUTES[method])
     if method == "mi":
-        return _imputed(problem, fit, imputations, rng)
-    covariance = fit.covariance if problem.clusters is None else clustered_covariance(fit, problem.clusters)
-    return Coefficients(fit.coefficients, np.sqrt(np.diag(covariance))[:-1], problem.df, rows, fit.sigma)
+        return _imputation(problem, imputations, rng)
+    return {"tobit": _tobit, "logistic": _logistic, "median": _median}[method](problem)
 
 
 def substituted(outcome: Measurement, fraction: float) -> np.ndarray:
@@ -43,38 +31,31 @@ def substituted(outcome: Measurement, fraction: float) -> np.ndarray:
     return np.log(values) if outcome.scale == "log" else values
 
 
-def _least_squares(problem: Problem, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    x, clusters = problem.x, problem.clusters
-    fits = fit_least_squares(x, outcomes)
-    if clusters is None:
-        return fits.coefficients, fits.variances, len(x) - x.shape[1]
-    basis, triangle = np.linalg.qr(x)
-    weights = np.linalg.solve(triangle, basis.T).T
-    residuals = outcomes - fits.coefficients @ x.T
-    variances = [np.diag(cluster_sandwich(weights * each[:, None], clusters)) for each in residuals]
-    return fits.coefficients, np.array(variances), problem.df
+def _substitution(problem: Problem, fraction: float) -> Coefficients:
+    fits = fit_least_squares(problem.x, substituted(problem.outcome, fraction)[None], problem.sampling)
+    return Coefficients(fits.coefficients[0], np.sqrt(fits.variances[0]), fits.df[0], len(problem.x))
 
 
-def _tobit(problem: Problem) -> TobitFit:
-    try:
-        return fit_tobit(problem.x, *problem.outcome.bounds_on_scale())
-    except SeparationError as error:
-        terms = listing(problem.names[j] for j in error.columns if j)
-        raise NotEstimableError(f"{error} ({terms})") from error
+def _tobit(problem: Problem) -> Coefficients:
+    sampling, (lower, upper) = problem.sampling, problem.outcome.bounds_on_scale()
+    fit = fit_tobit(problem.x, lower, upper, sampling.weights, problem.names)
+    covariance = sampling.covariance(fit.influence) if sampling.stated else fit.covariance
+    return Coefficients(fit.coefficients, np.sqrt(np.diag(covariance))[:-1], problem.df, len(problem.x), fit.sigma)
 
 
-def _imputed(problem: Problem, fit: TobitFit, count: int, rng: np.random.Generator) -> Coefficients:
-    """Independent draws would dilute the correlation in clusters, and make robust errors too small."""
-    x, clusters, (lower, upper) = problem.x, problem.clusters, problem.outcome.bounds_on_scale()
+def _imputation(problem: Problem, count: int, rng: np.random.Generator) -> Coefficients:
+    if problem.is_survey:
+        raise NotEstimableError(
+            "its imputation model cannot take `weights` or `strata`; the method tobit fits the same model with them"
+        )
+    x, units, (lower, upper) = problem.x, problem.sampling.units, problem.outcome.bounds_on_scale()
+    clusters = units if np.bincount(units).max() > 1 else None
+    completed, chains = impute(x, lower, upper, clusters, count, rng, problem.names)
+    fits = fit_least_squares(x, completed, problem.sampling)
+    pooled = pool(fits.coefficients, fits.variances, fits.df[0])
     warnings: tuple[str, ...] = ()
-    if clusters is None or np.bincount(clusters).max() == 1:
-        completed = draw_imputations(x, lower, upper, count, rng, fit=fit)
-    else:
-        drawn = draw_subject_imputations(x, lower, upper, clusters, fit, count, rng)
-        completed = drawn.completed
-        if drawn.r_hat > R_HAT_LIMIT:
-            warnings = (f"The chains of the multiple imputation disagree (R-hat {drawn.r_hat:.2f}). Prefer tobit.",)
-    pooled = pool(*_least_squares(problem, completed))
+    if chains and not chains.reached:
+        warnings = (f"The chains of the multiple imputation disagree (R-hat {chains.r_hat:.2f}). Prefer tobit.",)
     return Coefficients(pooled.estimate, pooled.std_error, pooled.df, len(x), warnings=warnings)
 
 
@@ -87,8 +68,7 @@ def _logistic(problem: Problem) -> Coefficients:
     if not high.any():
         raise NotEstimableError(f"no value reaches the highest lower limit, {plain(limit)}")
     known = high | (outcome.upper <= limit)
-    clusters = None if problem.clusters is None else np.unique(problem.clusters[known], return_inverse=True)[1]
-    problem = replace(problem, x=problem.x[known], clusters=clusters)
+    problem = problem.take(known)
     if problem.df < 1:
         raise NotEstimableError(f"all values known to be under or over {plain(limit)} come from one cluster")
     require_full_rank(problem.x, problem.names)
@@ -98,7 +78,7 @@ def _logistic(problem: Problem) -> Coefficients:
     errors = np.sqrt(np.diag(fitted.covariance.coefficients))
     unknown = (
         f"Logistic regression leaves out {np.sum(~known):,} rows whose limits do not show whether "
-        f"{outcome.label} is under {plain(limit)}."
+        f"{problem.label} is under {plain(limit)}. The method cpm uses them all."
     )
     return Coefficients(
         np.append(-at_zero, fitted.fit.coefficients),
@@ -117,13 +97,13 @@ def _median(problem: Problem) -> Coefficients:
     if rows <= columns:
         raise NotEstimableError("there are no more rows than coefficients")
     values = substituted(outcome, 1.0)
-    estimate, covariance = fit_median(problem.x, values, problem.clusters)
+    estimate, covariance = fit_median(problem.x, values, problem.sampling)
     lower, upper = outcome.bounds_on_scale()
     fitted, slack = problem.x @ estimate, 1e-9 * values.std()
     unsure = np.sum(outcome.censored & (lower - slack <= fitted) & (fitted <= upper + slack))
     warning = (
         f"Median regression sets censored values to their limits. In {unsure:,} such rows the fitted median "
-        "is itself outside the limit, which biases that method's coefficients."
+        "is itself outside the limit, which biases that method's coefficients. Prefer the method cpm."
     )
     df = min(problem.df, rows - columns)
     return Coefficients(estimate, np.sqrt(np.diag(covariance)), df, rows, warnings=(warning,) if unsure else ())

@@ -1,22 +1,22 @@
 """Rows of covariates at which to describe the fit: a typical row, curves through it, and contrasts."""
 
-import ast
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.cpm.details import Comparison
 from lodlib.analyses.cpm.wording import plain
-from lodlib.config.schema import Settings
+from lodlib.analyses.outcome import categories_of, level_named
+from lodlib.config.cpm import Prepare
 from lodlib.design.columns import as_numbers, level_codes, level_name, levels_of
-from lodlib.design.expressions import Interpreter
-from lodlib.design.factors import Factor, define_factor
-from lodlib.design.formula import Design
+from lodlib.design.formula import Design, build_design
+from lodlib.design.meaning import FactorMeaning, Meaning
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import label, parse_terms
-from lodlib.errors import InputError, listing, suggestion
+from lodlib.errors import InputError, suggestion
 
 DEFAULT_CURVES = 6
 _MOST_DEFAULT_LEVELS = 20
@@ -27,32 +27,40 @@ _POINTS = 41
 class Variable:
     """A column of the data that the covariates use."""
 
-    values: pd.Series
+    values: np.ndarray
+    weights: np.ndarray
     levels: dict[str, Any] | None  # a value of each category by its name, the reference first
     typical: Any
+
+    @property
+    def typical_text(self) -> str:
+        return plain(self.typical, 6) if self.levels is None else level_name(self.typical)
+
+    def central(self, share: float) -> list[float]:
+        """The ends of the middle `share` of the values, or of all values where those ends are equal."""
+        low, high = quantiles(self.values, self.weights, [(1 - share) / 2, (1 + share) / 2])
+        return [low, high] if low < high else [self.values.min(), self.values.max()]
 
     def grid(self) -> list[Any]:
         if self.levels is not None:
             return list(self.levels.values())
-        ends = np.quantile(self.values, [0.025, 0.975])
-        if ends[0] == ends[1]:
-            ends = np.quantile(self.values, [0, 1])
-        is_skewed = ends[0] > 0 and ends[1] > 30 * ends[0] and self.values.median() < ends[1] / 4
-        return (np.geomspace if is_skewed else np.linspace)(ends[0], ends[1], _POINTS).tolist()
+        low, high = self.central(0.95)
+        is_skewed = low > 0 and high > 30 * low and quantiles(self.values, self.weights, [0.5])[0] < high / 4
+        return (np.geomspace if is_skewed else np.linspace)(low, high, _POINTS).tolist()
 
 
 @dataclass(frozen=True)
 class Contrast:
-    term: str
-    comparison: str
-    weights: np.ndarray  # of the coefficients, without the intercept
+    comparison: Comparison
+    vector: np.ndarray  # times the coefficients, without the intercept, gives the effect
 
 
 @dataclass(frozen=True)
 class Covariates:
     design: Design
-    factors: dict[str, list[Factor]]  # of each term
     variables: dict[str, Variable]
+    along: list[str]  # the variables that have curves
+    contrasts: list[Contrast] = field(default_factory=list)
 
     def varying(self, name: str, values: Sequence[Any]) -> np.ndarray:
         """The design, without its intercept, of typical rows that differ in one variable."""
@@ -61,111 +69,105 @@ class Covariates:
             columns[name] = list(values)
         return self.design.for_new_rows(pd.DataFrame(columns, index=range(len(values))))[:, 1:]
 
+    @cached_property
     def typical_row(self) -> np.ndarray:
         return self.varying("", [None])
 
-    def containing(self, term: str) -> list[str]:
-        """The interactions that contain `term`."""
-        parts = {name: {factor.name for factor in factors} for name, factors in self.factors.items()}
-        return [other for other in parts if parts[term] < parts[other]]
+    def meaning_of(self, term: str) -> Meaning:
+        return self.design.meanings[self.design.term_columns[term][0]]
 
-    def along(self, chosen: Sequence[str] | None) -> list[str]:
-        if chosen is None:
-            few = [name for name, v in self.variables.items() if len(v.levels or ()) <= _MOST_DEFAULT_LEVELS]
-            return few[:DEFAULT_CURVES]
-        _require_known("curves.along", chosen, list(self.variables), "a column that the covariates use")
-        return list(chosen)
-
-    def contrasts(self, steps: Mapping[str, float]) -> list[Contrast]:
-        """A coefficient where that is a variable's whole effect, and otherwise two typical rows compared."""
-        design, unit = self.design, np.eye(len(self.design.names))[:, 1:]
-        found: dict[str, list[Contrast]] = {}
-        takes_step = []
-        for name, variable in self.variables.items():
-            terms = [term for term, used in design.term_variables.items() if name in used]
-            factor, columns = self.factors[terms[0]][0], design.term_columns[terms[0]]
-            if len(terms) > 1 or len(self.factors[terms[0]]) > 1 or factor.template != "{}":
-                found[name] = self._between_rows(name, variable, steps.get(name))
-                takes_step += [name] * (variable.levels is None)
-            elif factor.levels is None:
-                key = terms[0] if terms[0] in steps else factor.name
-                step = steps.get(key, 1)
-                is_indicator = step == 1 and np.isin(design.matrix[:, columns[0]], (0, 1)).all()
-                comparison = "1 vs 0" if is_indicator else f"per {plain(step)}"
-                found[factor.name] = [Contrast(factor.name, comparison, step * unit[columns[0]])]
-                takes_step.append(key)
-            else:
-                reference, *others = factor.levels
-                found[factor.name] = [
-                    Contrast(factor.name, f"{level} vs {reference}", unit[column])
-                    for level, column in zip(others, columns, strict=True)
-                ]
-        _require_known("steps", list(steps), takes_step, "a numeric covariate")
-        return [contrast for contrasts in found.values() for contrast in contrasts]
-
-    def _between_rows(self, name: str, variable: Variable, step: float | None) -> list[Contrast]:
-        if variable.levels is not None:
-            texts, values = list(variable.levels), list(variable.levels.values())
-        else:
-            values = np.quantile(variable.values, [0.25, 0.75]).tolist()
-            if step is not None:
-                values = [variable.typical, variable.typical + step]
-            elif values[0] == values[1]:
-                values = [variable.values.min(), variable.values.max()]
-            texts = [plain(value, 6) for value in values]
-        partners = [o for used in self.design.term_variables.values() if name in used for o in used if o != name]
-        held = [f"{other} = {self.typical_text(other)}" for other in dict.fromkeys(partners)]
-        rows = self.varying(name, values)
-        return [
-            Contrast(name, f"{text} vs {texts[0]}" + (f", at {listing(held)}" if held else ""), row - rows[0])
-            for text, row in zip(texts[1:], rows[1:], strict=True)
-        ]
-
-    def typical_text(self, name: str) -> str:
-        variable = self.variables[name]
-        return plain(variable.typical, 6) if variable.levels is None else level_name(variable.typical)
+    def tested_together(self) -> list[list[str]]:
+        """Each term, followed by the interactions that contain it. Alone, its test would depend on the coding."""
+        parts = {term: {factor.name for factor in self.meaning_of(term).factors} for term in self.design.term_columns}
+        return [[term, *(other for other in parts if parts[term] < parts[other])] for term in parts]
 
 
-def describe_covariates(design: Design, sample: Sample, analysis: Settings) -> Covariates:
-    columns, rows = list(sample.frame.columns), Interpreter(sample.frame, sample.locate)
-    terms = [term for text in analysis["covariates"] for term in parse_terms(text, columns)]
-    nodes = {label(node): node for term in terms for node in term}
-    defined = {name: define_factor(node, rows) for name, node in nodes.items()}
-    by_name = {":".join(map(label, term)): term for term in terms}
-    factors = {
-        name: [defined[label(node)] for node in by_name.get(name) or parse_terms(name, columns)[0]]
-        for name in design.term_columns
-    }
-    categories = {
-        factor.source.id: factor.levels
-        for factor in defined.values()
-        if factor.levels is not None and isinstance(factor.source, ast.Name)
-    }
+def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) -> list[float]:
+    """With unequal weights, a level that falls on a step of the distribution takes the mean of the step's ends."""
+    if np.ptp(weights) == 0:
+        return np.quantile(values, levels).tolist()
+    either_side = np.add.outer([-1e-10, 1e-10], levels)
+    return np.quantile(values, either_side, weights=weights, method="inverted_cdf").mean(axis=0).tolist()
+
+
+def describe_covariates(sample: Sample, settings: Prepare) -> Covariates:
+    design, at, along = build_design(settings.covariates, sample), settings.curves.at, settings.curves.along
     names = list(dict.fromkeys(name for used in design.term_variables.values() for name in used))
-    at = analysis["curves"]["at"]
     _require_known("curves.at", list(at), names, "a column that the covariates use")
+    _require_known("curves.along", along or [], names, "a column that the covariates use")
+    categories = categories_of(design)
     variables = {name: _variable(sample, name, categories.get(name), at.get(name)) for name in names}
-    return Covariates(design, factors, variables)
+    if along is None:
+        along = [name for name in names if len(variables[name].levels or ()) <= _MOST_DEFAULT_LEVELS][:DEFAULT_CURVES]
+    covariates = Covariates(design, variables, along)
+    return replace(covariates, contrasts=_contrasts(covariates, settings.steps))
+
+
+def _contrasts(covariates: Covariates, steps: Mapping[str, float]) -> list[Contrast]:
+    """A coefficient where that is a variable's whole effect, and otherwise two typical rows compared."""
+    design, unit = covariates.design, np.eye(len(covariates.design.names))[:, 1:]
+    found: dict[str, list[Contrast]] = {}
+    takes_step = []
+    for name, variable in covariates.variables.items():
+        term, *other_terms = [term for term, used in design.term_variables.items() if name in used]
+        factor, *other_factors = covariates.meaning_of(term).factors
+        columns = design.term_columns[term]
+        if other_terms or other_factors or factor.basis is not None:
+            found[name] = _between_rows(covariates, name, steps.get(name))
+            takes_step += [name] * (variable.levels is None)
+        elif factor.level is None:
+            key = term if term in steps else factor.name
+            step = steps.get(key, 1)
+            if step == 1 and np.isin(design.matrix[:, columns[0]], (0, 1)).all():
+                factor = replace(factor, level="1", reference="0")
+            found[factor.name] = [Contrast(Comparison(factor, step), step * unit[columns[0]])]
+            takes_step.append(key)
+        else:
+            found[factor.name] = [Contrast(Comparison(design.meanings[j].factors[0]), unit[j]) for j in columns]
+    _require_known("steps", list(steps), takes_step, "a numeric covariate")
+    return [contrast for contrasts in found.values() for contrast in contrasts]
+
+
+def _between_rows(covariates: Covariates, name: str, step: float | None) -> list[Contrast]:
+    variable = covariates.variables[name]
+    if variable.levels is not None:
+        texts, values = list(variable.levels), list(variable.levels.values())
+    else:
+        values = variable.central(0.5) if step is None else [variable.typical, variable.typical + step]
+        texts = [plain(value, 6) for value in values]
+    partners = [other for used in covariates.design.term_variables.values() if name in used for other in used]
+    held = {other: covariates.variables[other].typical_text for other in partners if other != name}
+    rows = covariates.varying(name, values)
+    return [
+        Contrast(Comparison(FactorMeaning(name, name, [name], level=text, reference=texts[0]), held=held), change)
+        for text, change in zip(texts[1:], rows[1:] - rows[0], strict=True)
+    ]
 
 
 def _variable(sample: Sample, name: str, levels: list[str] | None, chosen: Any) -> Variable:
-    column = sample.frame[name]
+    column, weights = sample.frame[name], sample.sampling.weights
     if levels is None:
         try:
             numbers = as_numbers(column, sample.locate)
         except InputError:  # text that a condition compares, as in I(site == "A")
             numbers = None
-        if numbers is None or ((numbers == numbers.min()) | (numbers == numbers.max())).all():
-            levels = levels_of(column)
-        elif isinstance(chosen, str):
-            raise InputError(f"Config key curves.at.{name} must be a number, not {chosen!r}.")
-        else:
-            return Variable(pd.Series(numbers), None, float(np.median(numbers) if chosen is None else chosen))
-    _, first, counts = np.unique(level_codes(column, levels, name), return_index=True, return_counts=True)
-    values = dict(zip(levels, column.iloc[first], strict=True))
-    key = levels[counts.argmax()] if chosen is None else level_name(chosen)
+        if numbers is not None and not ((numbers == numbers.min()) | (numbers == numbers.max())).all():
+            typical = quantiles(numbers, weights, [0.5])[0] if chosen is None else _number(chosen, name)
+            return Variable(numbers, weights, None, typical)
+        levels = levels_of(column)
+    codes = level_codes(column, levels, name)
+    values = dict(zip(levels, column.iloc[np.unique(codes, return_index=True)[1]], strict=True))
+    # Rounded, so that rescaling the weights cannot settle a tie another way.
+    key = levels[np.bincount(codes, weights).round(8).argmax()] if chosen is None else level_named(chosen, levels)
     _require_known(f"curves.at.{name}", [key], levels, "one of its values in the analysed rows")
-    return Variable(column, values, values[key])
+    return Variable(codes, weights, values, values[key])
+
+
+def _number(chosen: Any, name: str) -> float:
+    number = float(pd.to_numeric(chosen, errors="coerce"))
+    if not np.isfinite(number):
+        raise InputError(f"Config key curves.at.{name} must be a number, not {chosen!r}.")
+    return number
 
 
 def _require_known(key: str, given: Sequence[str], known: list[str], what: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.cpm.covariates import Covariates
+from lodlib.analyses.cpm.covariates import Covariates, quantiles
 from lodlib.analyses.cpm.wording import WALD, outcome_text
 from lodlib.design.columns import level_name
 from lodlib.estimators.cpm.distribution import Distribution
@@ -36,27 +36,22 @@ def quantile_table(fitted: Distribution, x: np.ndarray, levels: np.ndarray) -> p
     return table.assign(**texts, note=np.where(cut_short, "the interval stops at the end of the data", ""))
 
 
-def default_thresholds(outcome: Measurement, fitted: Distribution) -> list[float]:
+def default_thresholds(outcome: Measurement, weights: np.ndarray, fitted: Distribution) -> list[float]:
     """The lowest lower limit, and a round number near the median of the detected values."""
     thresholds = [fitted.fit.upper[0]] if np.isinf(fitted.fit.lower[0]) else []
     if len(values := outcome.lower[outcome.detected]):
-        middle = np.median(values)
-        low, high = np.quantile(values, [0.35, 0.65])
+        low, middle, high = quantiles(values, weights[outcome.detected], [0.35, 0.5, 0.65])
         rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 13))
         thresholds.append(next((value for value in rounded if low <= value <= high), middle))
     return sorted(set(map(float, thresholds)))
 
 
 def curves_table(
-    fitted: Distribution,
-    covariates: Covariates,
-    along: Sequence[str],
-    levels: Sequence[float],
-    thresholds: Sequence[float],
+    fitted: Distribution, covariates: Covariates, levels: Sequence[float], thresholds: Sequence[float]
 ) -> pd.DataFrame:
     """The first lines, whose covariate is blank, are those of the typical row."""
     parts = []
-    for name in ["", *along]:
+    for name in ["", *covariates.along]:
         grid = covariates.variables[name].grid() if name else [np.nan]
         x = covariates.varying(name, grid)
         is_category = bool(name) and covariates.variables[name].levels is not None

@@ -1,6 +1,6 @@
 """The result of `fit_cpm`, which can also predict."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,36 +8,15 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.cpm.covariates import Covariates
+from lodlib.analyses.cpm.details import Details
 from lodlib.analyses.cpm.predictions import probability_table, quantile_table
 from lodlib.analyses.result import Result
 from lodlib.errors import InputError
 from lodlib.estimators.cpm.distribution import Distribution
 
 
-class TablesOnDemand(Mapping[str, pd.DataFrame]):
-    """Tests and links refit the model several times, so each table is made when it is first read."""
-
-    def __init__(self, makers: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
-        self._makers = makers
-        self._made: dict[str, pd.DataFrame] = {}
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._made:
-            self._made[name] = self._makers[name]()
-        return self._made[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __len__(self) -> int:
-        return len(self._makers)
-
-    def __repr__(self) -> str:
-        return f"Tables: {', '.join(self)}"
-
-
 @dataclass(frozen=True, repr=False)
-class CpmResult(Result):
+class CpmResult(Result[Details]):
     """Predictions have a line for each row of `new_data` and each value asked for, under that row's index.
 
     Without `new_data` they are for the typical row: each covariate at its median or mode.
@@ -79,7 +58,7 @@ class CpmResult(Result):
     def _predict(self, new_data: Any, make: Callable[[Distribution, np.ndarray], pd.DataFrame]) -> pd.DataFrame:
         fitted, covariates = self._model()
         if new_data is None:
-            return make(fitted, covariates.typical_row())
+            return make(fitted, covariates.typical_row)
         if isinstance(new_data, Mapping):
             try:
                 new_data = pd.DataFrame([new_data] if all(map(np.isscalar, new_data.values())) else new_data)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.states import states_of
 from lodlib.measurement import Measurement
 
 # The columns of an estimate and its limits, on each scale.
@@ -49,14 +50,10 @@ def scale_of(method: str, link: str, outcome: Measurement) -> str:
 
 def limits_table(outcome: Measurement) -> pd.DataFrame:
     """The rows outside each limit, and those detected, from the bottom of the range to its top."""
-    lower, upper = outcome.lower[outcome.censored], outcome.upper[outcome.censored]
-    counts = pd.DataFrame({"lower": lower, "upper": upper}).groupby(["lower", "upper"]).size()
-    rows = [
-        ("below" if np.isinf(low) else "above" if np.isinf(high) else "between", low, high, count)
-        for (low, high), count in counts.items()
-    ]
-    if len(values := outcome.lower[outcome.detected]):
-        rows.append(("detected", values.min(), values.max(), len(values)))
-    rows.sort(key=lambda row: ["below", "between", "detected", "above"].index(row[0]))
-    table = pd.DataFrame(rows, columns=["state", "lower", "upper", "rows"])
-    return table.replace([-np.inf, np.inf], np.nan).assign(share=table["rows"] / len(outcome.lower))
+    states = states_of(outcome).set_categories(["below", "between", "detected", "above"])
+    lower, upper = outcome.lower.copy(), outcome.upper.copy()
+    if (detected := outcome.detected).any():
+        lower[detected], upper[detected] = lower[detected].min(), upper[detected].max()
+    counts = pd.DataFrame({"state": states, "lower": lower, "upper": upper})
+    table = counts.groupby(list(counts), observed=True).size().reset_index(name="rows").astype({"state": str})
+    return table.replace([-np.inf, np.inf], np.nan).assign(share=table["rows"] / len(lower))

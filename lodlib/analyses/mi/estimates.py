@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.adjust import adjusted
 from lodlib.analyses.mi.methods import Fit
 from lodlib.analyses.mi.trial import Biomarker, Trial
 from lodlib.analyses.result import wald_table
 
 FROM_FIT = ("estimate", "std_error", "df", "missing_information", "monte_carlo_error")
-Rows = dict[str, np.ndarray]
+Rows = dict[str, np.ndarray]  # columns of a table; a DataFrame for each fit would cost more than the fit
 
 
 def fit_rows(trial: Trial, marker: Biomarker, method: str, fit: Fit | str) -> Rows:
@@ -40,10 +41,10 @@ def estimates_table(parts: list[Rows], confidence: float, adjust: str) -> pd.Dat
     wald = wald_table("", rows["term"].tolist(), rows["estimate"], rows["std_error"], 0, confidence, rows["df"])
     table = {name: rows[name] if name in rows else wald[name].to_numpy() for name in wald if name != "note"}
     contrast = pd.notna(rows["arm"])
-    adjusted = np.full(len(contrast), np.nan)
+    p_adjusted = np.full(len(contrast), np.nan)
     for method in set(rows["method"]):
-        family = contrast & (rows["method"] == method) & ~np.isnan(table["p_value"])
-        adjusted[family] = adjust_p_values(table["p_value"][family], adjust)
+        family = contrast & (rows["method"] == method)
+        p_adjusted[family] = adjusted(table["p_value"][family], adjust)
 
     def fold_change(column: str) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -54,7 +55,7 @@ def estimates_table(parts: list[Rows], confidence: float, adjust: str) -> pd.Dat
             **table,
             "biomarker": rows["biomarker"],
             "arm": rows["arm"],
-            "p_adjusted": adjusted,
+            "p_adjusted": p_adjusted,
             "fold_change": fold_change("estimate"),
             "fold_change_low": fold_change("conf_low"),
             "fold_change_high": fold_change("conf_high"),
@@ -67,15 +68,3 @@ def estimates_table(parts: list[Rows], confidence: float, adjust: str) -> pd.Dat
             "note": rows["note"],
         }
     )
-
-
-def adjust_p_values(p_values: np.ndarray, adjust: str) -> np.ndarray:
-    count, order = len(p_values), np.argsort(p_values)
-    ranked, rank = p_values[order], np.arange(1, count + 1)
-    if adjust == "holm":
-        ranked = np.maximum.accumulate(ranked * rank[::-1])
-    elif adjust == "benjamini_hochberg":
-        ranked = np.minimum.accumulate((ranked * count / rank)[::-1])[::-1]
-    else:
-        ranked = ranked * count
-    return np.minimum(ranked, 1.0)[np.argsort(order)]

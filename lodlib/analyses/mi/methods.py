@@ -1,18 +1,18 @@
 """The five ways to estimate one biomarker's coefficients."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lodlib.analyses.mi.trial import Biomarker
-from lodlib.errors import NotEstimableError, listing
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.clusters import clustered
 from lodlib.estimators.imputation.independent import draw_imputations
 from lodlib.estimators.imputation.pooling import pool
-from lodlib.estimators.imputation.random_intercept import R_HAT_LIMIT, draw_subject_imputations
+from lodlib.estimators.imputation.proper import impute
+from lodlib.estimators.imputation.random_intercept import Convergence
 from lodlib.estimators.linear import LinearFits, fit_least_squares, fit_random_intercept
-from lodlib.estimators.tobit import SeparationError, TobitFit, clustered_covariance, fit_tobit
-
-IMPUTING = ("mi", "mi_fixed", "mi_by_arm")
+from lodlib.estimators.tobit import fit_tobit
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Fit:
     missing_information: np.ndarray | float = np.nan
     monte_carlo_error: np.ndarray | float = np.nan
     completed: np.ndarray | None = None  # imputations by rows, on the modelling scale
-    sampler: dict[str, float] = field(default_factory=dict)
+    chains: Convergence | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -41,7 +41,7 @@ def fit_method(method: str, marker: Biomarker, imputations: int, rng: np.random.
     if method == "mi_by_arm":
         completed = _impute_by_arm(marker, imputations, rng)
     else:
-        fit = _fit_tobit(marker)
+        fit = fit_tobit(marker.x, marker.lower, marker.upper, names=marker.names)
         completed = draw_imputations(marker.x, marker.lower, marker.upper, imputations, rng, proper=False, fit=fit)
     return replace(_pooled(marker, completed), df=np.inf)  # the published intervals are normal
 
@@ -50,17 +50,13 @@ def _proper(marker: Biomarker, count: int, rng: np.random.Generator) -> Fit:
     x, lower, upper = marker.x, marker.lower, marker.upper
     if (lower == upper).all():
         return _pooled(marker, np.tile(lower, (count, 1)))
-    fit = _fit_tobit(marker)
-    if marker.subject is None:
-        return _pooled(marker, draw_imputations(x, lower, upper, count, rng, fit=fit))
-    drawn = draw_subject_imputations(x, lower, upper, marker.subject, fit, count, rng)
-    pooled = replace(_pooled(marker, drawn.completed), sampler={"sweeps": drawn.sweeps, "r_hat": drawn.r_hat})
-    if drawn.r_hat <= R_HAT_LIMIT:
+    completed, chains = impute(x, lower, upper, marker.subject, count, rng, marker.names)
+    pooled = replace(_pooled(marker, completed), chains=chains)
+    if chains is None or chains.reached:
         return pooled
     warning = (
-        f"The chains that impute {marker.values.name} still disagreed after {drawn.sweeps:,} sweeps (R-hat "
-        f"{drawn.r_hat:.2f}). Its detected values barely determine the model; do not rely on its mi "
-        "estimates."
+        f"The chains that impute {marker.label} still disagreed after {chains.sweeps:,} sweeps (R-hat "
+        f"{chains.r_hat:.2f}). Its detected values barely determine the model; do not rely on its imputed estimates."
     )
     return replace(pooled, warnings=(warning,))
 
@@ -90,7 +86,7 @@ def _conventional(marker: Biomarker) -> Fit:
     elif (unhalved := values.below & (values.upper <= 0)).any():
         filled[unhalved] = values.upper[unhalved]
         warnings.append(
-            f"{unhalved.sum():,} non-detects of {values.name} have a limit that is not positive, so that "
+            f"{unhalved.sum():,} non-detects of {marker.label} have a limit that is not positive, so that "
             "half of it is not below it. The method conventional uses the limit itself for them. If the "
             "values are logarithms, set `already_logged`."
         )
@@ -101,7 +97,7 @@ def _conventional(marker: Biomarker) -> Fit:
 
 
 def _tobit(marker: Biomarker) -> Fit:
-    fit = _fit_tobit(marker)
+    fit = fit_tobit(marker.x, marker.lower, marker.upper, names=marker.names)
     covariance, df = fit.covariance, np.inf
     if marker.subject is not None:
         known = ~np.isnan(marker.lower)
@@ -113,16 +109,8 @@ def _tobit(marker: Biomarker) -> Fit:
                 raise NotEstimableError(f"robust standard errors need two subjects in arm {marker.arms[arm]!r}")
         if df < 1:
             raise NotEstimableError("there are too few subjects for robust standard errors")
-        covariance = clustered_covariance(fit, marker.subject) * (len(first) - 1) / df
+        covariance = clustered(subject).covariance(fit.influence[known]) * (len(first) - 1) / df
     return Fit(fit.coefficients, np.sqrt(np.diag(covariance))[:-1], df, fit.sigma)
-
-
-def _fit_tobit(marker: Biomarker) -> TobitFit:
-    try:
-        return fit_tobit(marker.x, marker.lower, marker.upper)
-    except SeparationError as error:
-        terms = listing(marker.names[column] for column in error.columns if column)
-        raise NotEstimableError(f"{error} (see {terms}); merge that category or drop the covariate") from error
 
 
 def _pooled(marker: Biomarker, completed: np.ndarray) -> Fit:

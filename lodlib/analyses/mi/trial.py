@@ -1,13 +1,14 @@
 """The design of a trial, and the part of it that each biomarker's values can inform."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lodlib.design.columns import level_codes, level_name, levels_of
-from lodlib.design.formula import build_design
+from lodlib.analyses.outcome import level_named
+from lodlib.config.mi import Prepare
+from lodlib.design.columns import level_codes, levels_of
+from lodlib.design.formula import Design, build_design
 from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
 from lodlib.design.syntax import quoted
@@ -19,15 +20,20 @@ LOG_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 
 @dataclass(frozen=True)
 class Trial:
-    x: np.ndarray
-    names: list[str]
+    design: Design
     arms: list[str]  # the reference first
     arm: np.ndarray  # each row's position in `arms`
     contrasts: list[int]  # the columns of x for arms[1:]
     subject: np.ndarray | None  # codes from 0; None when no subject has two rows
     interactions: list[str]  # terms that let the treatment's effect vary
-    reference_levels: dict[str, str]  # of the covariates, by factor
-    warnings: list[str]
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.design.matrix
+
+    @property
+    def names(self) -> list[str]:
+        return self.design.names
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Biomarker:
     """One outcome on the `rows` that can be modelled. `x` holds the trial's `columns`, and has full rank."""
 
     values: Measurement
+    label: str
     base: float | None  # of the logarithm that the modelling scale is in
     rows: np.ndarray
     x: np.ndarray
@@ -49,30 +56,18 @@ class Biomarker:
     blocked: dict[int, str]  # why a column of the trial has no estimate
 
 
-def lay_out(sample: Sample, analysis: dict[str, Any]) -> Trial:
-    treatment = analysis["treatment"]
-    arms = _arms(sample, treatment, analysis.get("reference"))
+def lay_out(sample: Sample, settings: Prepare) -> Trial:
+    treatment = settings.treatment
+    arms = _arms(sample, treatment, settings.reference)
     arm = level_codes(sample.frame[treatment], arms, treatment)
     frame = sample.frame.assign(**{treatment: pd.Categorical.from_codes(arm, pd.Index(arms))})
-    design = build_design([quoted(treatment), *analysis["covariates"]], replace(sample, frame=frame))
+    design = build_design([quoted(treatment), *settings.covariates], replace(sample, frame=frame))
     contrasts = design.term_columns[quoted(treatment)]
     using = [term for term, columns in design.term_variables.items() if treatment in columns]
     interactions = [term for term in using if term != quoted(treatment)]
-
-    warnings = []
-    if interactions:
-        warnings.append(
-            f"The covariates include {listing(interactions)}, so a contrast of {treatment} holds only where "
-            "the other variables of that interaction are 0 or at their reference level."
-        )
-    subject = None
-    if "subject" in analysis:
-        subject = pd.factorize(sample.frame[analysis["subject"]])[0]
-        if subject.max() + 1 == len(subject):
-            subject = None
-            warnings.append(f"No {analysis['subject']} has two rows, so the models have no random intercept.")
-    references = {factor: level for factor, level in design.reference_levels.items() if factor != treatment}
-    return Trial(design.matrix, design.names, arms, arm, contrasts, subject, interactions, references, warnings)
+    repeated = settings.subject is not None and sample.frame[settings.subject].duplicated().any()
+    subject = pd.factorize(sample.frame[settings.subject])[0] if repeated else None
+    return Trial(design, arms, arm, contrasts, subject, interactions)
 
 
 def _arms(sample: Sample, treatment: str, reference: object) -> list[str]:
@@ -89,26 +84,16 @@ def _arms(sample: Sample, treatment: str, reference: object) -> list[str]:
         )
     if reference is None:
         return arms
-    chosen = [arm for arm in arms if arm == level_name(reference)]
-    chosen = chosen or [arm for arm in arms if _meaning(arm) == _meaning(level_name(reference))]
-    if len(chosen) != 1:
+    chosen = level_named(reference, arms)
+    if chosen not in arms:
         raise InputError(
             f"The reference {reference!r} is not an arm of {treatment} in the analysed rows of "
             f"{sample.name}. Set `reference` to one of: {listing(arms, 30)}."
         )
-    return chosen + [arm for arm in arms if arm not in chosen]
+    return [chosen, *(arm for arm in arms if arm != chosen)]
 
 
-def _meaning(name: str) -> object:
-    """What YAML makes of a name without quotes: 01 is the number 1, and no is false."""
-    try:
-        return float(name)
-    except ValueError:
-        truth = {"true": "true", "yes": "true", "on": "true", "false": "false", "no": "false", "off": "false"}
-        return truth.get(name.lower(), name)
-
-
-def narrow(trial: Trial, values: Measurement, already_logged: str | None) -> Biomarker:
+def narrow(trial: Trial, values: Measurement, label: str, already_logged: str | None) -> Biomarker:
     """Leave out the arms with no detected value, and the categories in which every value is missing.
 
     The likelihood of such an arm is largest with its mean at infinity. There its rows say nothing about
@@ -142,6 +127,7 @@ def narrow(trial: Trial, values: Measurement, already_logged: str | None) -> Bio
     lower, upper = values.bounds_on_scale()
     return Biomarker(
         values=values,
+        label=label,
         base=np.e if values.scale == "log" else LOG_BASES.get(already_logged or ""),
         rows=rows,
         x=trial.x[rows][:, columns],

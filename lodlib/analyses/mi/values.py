@@ -1,0 +1,66 @@
+"""What was observed and what was imputed: counts by arm, completed values, and points to plot."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from lodlib.analyses.completed import detected_values
+from lodlib.analyses.mi.details import Points
+from lodlib.analyses.mi.trial import Biomarker, Trial
+from lodlib.analyses.states import count_states
+from lodlib.measurement import Measurement
+
+MOST_POINTS = 250  # in one arm of a plot
+TINY, HUGE = np.finfo(float).tiny, np.finfo(float).max
+
+
+def censoring_table(biomarkers: Mapping[str, Measurement], trial: Trial) -> pd.DataFrame:
+    lines = [
+        {"biomarker": name, "arm": arm, "rows": int(rows.sum()), **count_states(values, rows)}
+        for name, values in biomarkers.items()
+        for arm, rows in zip(trial.arms, np.equal.outer(range(len(trial.arms)), trial.arm), strict=True)
+    ]
+    table = pd.DataFrame(lines)
+    censored = table["below"] + table["above"] + table["between"]
+    return table.assign(share_censored=censored / table["rows"], share_missing=table["missing"] / table["rows"])
+
+
+def in_own_units(marker: Biomarker, completed: np.ndarray) -> np.ndarray:
+    """Imputations by all rows of the sample; NaN where the model left a row out."""
+    values = marker.values
+    if values.scale == "log":
+        with np.errstate(over="ignore"):
+            completed = np.exp(completed).clip(TINY, HUGE)
+    whole = np.full((len(completed), len(marker.rows)), np.nan)
+    # The bounds undo the rounding of exp(log(value)): detected values come back exactly.
+    whole[:, marker.rows] = np.fmin(np.fmax(completed, values.lower[marker.rows]), values.upper[marker.rows])
+    return whole
+
+
+def points_to_plot(trial: Trial, values: Measurement, completed: np.ndarray | None) -> Points:
+    # One share for all groups, so that the density of the points stays true.
+    share = min(1.0, MOST_POINTS / np.bincount(trial.arm).max())
+    first = detected_values(values) if completed is None else completed[0]
+
+    def by_arm(rows: np.ndarray) -> list[list[float]]:
+        return [_thinned(first[rows & (trial.arm == arm)], share) for arm in range(len(trial.arms))]
+
+    def distinct(limits: np.ndarray) -> list[float]:
+        limits = np.unique(limits)
+        return _thinned(limits, min(1.0, MOST_POINTS / max(len(limits), 1)))
+
+    return Points(
+        detected=by_arm(values.detected),
+        censored=by_arm(values.censored),
+        missing=by_arm(values.missing),
+        lower_limits=distinct(values.upper[values.below]),
+        upper_limits=distinct(values.lower[values.above]),
+        thinned=bool(share < 1),
+    )
+
+
+def _thinned(numbers: np.ndarray, share: float) -> list[float]:
+    numbers = np.sort(numbers[~np.isnan(numbers)])
+    kept = np.linspace(0, len(numbers) - 1, int(np.ceil(share * len(numbers))))
+    return numbers[kept.round().astype(int)].tolist()

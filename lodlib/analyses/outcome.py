@@ -1,0 +1,86 @@
+"""What cpm and mi share: each regresses a measurement, as an interval, on plain covariates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import pandas as pd
+
+from lodlib.analyses.descriptive.tables import describe
+from lodlib.analyses.on_demand import Maker, made_together
+from lodlib.design.columns import level_name
+from lodlib.design.formula import Design
+from lodlib.design.labels import Labels
+from lodlib.design.sample import Sample
+from lodlib.design.syntax import quoted
+from lodlib.storage import PathLike
+
+
+@dataclass(frozen=True)
+class Prepared:
+    sample: Sample
+
+    def save(self, path: PathLike) -> None:
+        self.sample.save(path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls(Sample.load(path))
+
+
+def about_derived(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
+    """A sum with a non-detect lies in an interval that starts at the other parts, and so follows the sum itself."""
+    for name in outcomes:
+        if name in sample.selection.derived and (rows := int(sample.measurements[name].between.sum())):
+            yield (
+                f"{name} is calculated from values outside their limits, so in {rows:,} rows it is known only to lie "
+                "in an interval. The model takes such intervals to be unrelated to the value within them, which may "
+                "not hold for a sum or a difference. Compare the result with analyses of its parts."
+            )
+
+
+def sample_tables(
+    sample: Sample, outcomes: Sequence[str], design: Design, labels: Labels, by: pd.Series | None = None
+) -> dict[str, Maker]:
+    """The tables of who was analysed and what was measured."""
+    columns = dict.fromkeys(column for used in design.term_variables.values() for column in used)
+    described = partial(
+        describe,
+        sample,
+        outcomes,
+        labels,
+        characteristics=[column for column in columns if by is None or column != by.name],
+        categorical=categories_of(design),
+        by=by,
+    )
+    descriptive = made_together(["distributions", "correlations", "participants"], described)
+    return {"rows": partial(pd.DataFrame, sample.flow), **descriptive}
+
+
+def categories_of(design: Design) -> dict[str, list[str]]:
+    """The levels of each column that enters as a factor, the reference first."""
+    levels: dict[str, dict[str, None]] = {}
+    for factor in (factor for meaning in design.meanings for factor in meaning.factors):
+        if factor.level is not None and factor.expression in (*factor.columns, *map(quoted, factor.columns)):
+            known = levels.setdefault(factor.columns[0], {})
+            known |= dict.fromkeys(level for level in (factor.reference, factor.level) if level is not None)
+    return {column: list(known) for column, known in levels.items()}
+
+
+def level_named(given: object, levels: Sequence[str]) -> str:
+    """The level that a config means: the one spelt so, or else the only one of the same value, as 2 is of "02".
+
+    If there is none, the name as given.
+    """
+    name = level_name(given)
+    alike = [level for level in levels if _value(level) == _value(name)]
+    return alike[0] if name not in levels and len(alike) == 1 else name
+
+
+def _value(name: str) -> object:
+    try:
+        return float(name)
+    except ValueError:
+        truth = {"true": "true", "yes": "true", "on": "true", "false": "false", "no": "false", "off": "false"}
+        return truth.get(name.lower(), name)
