@@ -1,5 +1,6 @@
 """The table of participants, the table of measurements and the heat map of their correlations."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,7 @@ from lodlib.design.syntax import is_condition, parse_expression
 from lodlib.errors import InputError
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import heat_map
-from lodlib.report.formatting import DASH, counted, numbers, percent, plain
+from lodlib.report.formatting import DASH, counted, number, numbers, percent, plain
 from lodlib.report.wording import Words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -127,9 +128,11 @@ def _distributions(lines: pd.DataFrame, account: Account) -> Table:
 
 def _statistics(line: Mapping[Any, float]) -> list[str]:
     """The decimals go by row, since each measurement has its own unit and size."""
-    names = ["geometric_mean", *_PERCENTILES]
-    mean, *texts = numbers(line[name] for name in names)
-    return [mean] + [
+    texts = numbers(line[name] for name in _PERCENTILES)
+    # Zeros in the last place of every percentile would claim digits that the laboratory did not report.
+    while all(text == DASH or re.fullmatch(r".*\.\d+0", text) for text in texts) and set(texts) != {DASH}:
+        texts = [text.removesuffix("0") for text in texts]
+    return [number(line["geometric_mean"])] + [
         _range(line[f"{name}_above"], line[f"{name}_below"]) if np.isnan(line[name]) else text
         for name, text in zip(_PERCENTILES, texts, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""The descriptive tables against R's survey and survival packages."""
+"""The descriptive tables against R's survey and survival packages, and against real values before censoring."""
 
 import json
 
@@ -74,3 +74,27 @@ def test_weighted_participants_in_nhanes(nhanes, from_r):
     assert women.loc["", ["n", "share"]].tolist() == pytest.approx([expected["n"], expected["share"]])
     assert women.loc["RIDAGEYR", ["mean", "sd", "p25", "p50", "p75"]].tolist() == pytest.approx(expected["age"])
     assert women.loc["RIDRETH1", "share"].tolist() == pytest.approx(expected["race"])
+
+
+def errors_after_censoring(folder, keys):
+    """Hide the lowest 40% of eight well-detected metals. The errors in log statistics, and in correlations."""
+    metals = ["URXUBA", "URXUCO", "URXUCS", "URXUMO", "URXUPB", "URXUSR", "URXUTL", "URXUAS"]
+    files = [pd.read_sas(folder / f"{name}_I.xpt").set_index("SEQN") for name in ("UM", "UTAS", "ALB_CR")]
+    full = pd.concat(files, axis=1)[[*metals, "URXUCR"]].dropna().reset_index(drop=True)
+    limits = full[metals].quantile(0.4, interpolation="lower")
+    data = full.assign(**{name: full[name].astype(str).mask(full[name] < at, "ND") for name, at in limits.items()})
+    specs = complete({name: {"limit": limit, **keys} for name, limit in limits.items()}, "measurements")
+    sample = select_rows(data, specs, Selection(), measured=metals)
+    tables = describe(sample, metals, Labels(), characteristics=[], categorical=[], by=None)
+    logs = np.log(full[metals].div(full.URXUCR if keys else 1, axis=0))
+    truth = np.column_stack([logs.mean(), *logs.quantile([0.5, 0.75, 0.95], interpolation="higher").to_numpy()])
+    statistics = np.log(tables["distributions"][["geometric_mean", *PERCENTILES[1:]]].to_numpy()) - truth
+    correlations = tables["correlations"][metals].to_numpy() - logs.corr("spearman").to_numpy()
+    return statistics, correlations[np.tril_indices(len(metals), -1)]
+
+
+@pytest.mark.parametrize("keys", [{}, {"divide_by": "URXUCR"}], ids=["as measured", "per creatinine"])
+def test_real_metals_with_40_per_cent_hidden(public_data, keys):
+    statistics, correlations = errors_after_censoring(public_data / "nhanes", keys)
+    assert np.abs(statistics).mean(axis=0).max() < 0.05
+    assert np.abs(correlations).mean() < 0.05

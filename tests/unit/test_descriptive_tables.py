@@ -50,7 +50,7 @@ def test_hidden_percentiles_are_blank_and_print_as_bounds():
     [table] = descriptive.measurements(tables, Labels(), sample.account)
     row = dict(zip(table.header, table.rows[0], strict=True))
     shown = [row[title] for title in ("Measurement", "Missing", "Detected", "Limit", "25th", "Median", "95th")]
-    assert shown == ["Cadmium", "2", "70.0%", "0.036", "<0.036", "0.800", ">5"]
+    assert shown == ["Cadmium", "2", "70.0%", "0.036", "<0.036", "0.8", ">5"]
 
 
 def test_a_blank_geometric_mean_has_its_reason():

@@ -37,7 +37,7 @@ def participants(
         {"variable": "", "label": "Rows", "n": len(rows), "share": weights[rows].sum() / total, **group}
         for group, rows in groups
     ]
-    for name in dict.fromkeys(characteristics):
+    for name in dict.fromkeys(name for name in characteristics if by is None or name != by.name):
         values = frame[name]
         is_quantity = name not in categorical and holds_numbers(values) and values.nunique() > 2
         found = _quantity(values, weights, groups) if is_quantity else _categories(values, weights, groups, labels)
@@ -62,14 +62,15 @@ def _quantity(column: pd.Series, weights: np.ndarray, groups: list[tuple[dict, n
 def _categories(
     column: pd.Series, weights: np.ndarray, groups: list[tuple[dict, np.ndarray]], labels: Labels
 ) -> Iterator[dict]:
+    name = str(column.name)
     levels, codes = _coded(column)
     for group, rows in groups:
         rows = rows[codes[rows] >= 0]
         counts = np.bincount(codes[rows], minlength=len(levels))
-        shares = np.bincount(codes[rows], weights[rows] / weights[rows].sum(), len(levels))
+        totals = np.bincount(codes[rows], weights[rows], len(levels))
+        shares = totals / (totals.sum() or np.nan)
         for level, n, share in zip(levels, counts, shares, strict=True):
-            level_label = labels.level(str(column.name), level)
-            yield {**group, "level": level, "level_label": level_label, "n": n, "share": share if len(rows) else np.nan}
+            yield {**group, "level": level, "level_label": labels.level(name, level), "n": n, "share": share}
 
 
 def _coded(column: pd.Series) -> tuple[list[str], np.ndarray]:
