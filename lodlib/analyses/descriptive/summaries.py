@@ -76,11 +76,9 @@ def _from_draws(
     low, high = percentiles(lower, weights, shares), percentiles(upper, weights, shares)
     bounded = np.isfinite(low) & np.isfinite(high)
     low[bounded] = high[bounded] = curve.percentiles(shares)[0][bounded]
-    # A row's rank counts as uniform, with the mean and the variance of its draws.
-    drawn_ranks = curve.ranks.mean(axis=0).reshape(count, -1)
-    reach = np.sqrt(3) * drawn_ranks.std(axis=0, ddof=1)
+    # A row's mean rank counts as exact. Correcting for its spread made the correlations of real chemicals too high.
     ranks = np.full((2, len(rows)), np.nan)
-    ranks[:, rows] = drawn_ranks.mean(axis=0) + [-reach, reach]
+    ranks[:, rows] = curve.ranks.reshape(2 * count, -1).mean(axis=0)
     hidden = float(np.average(np.isinf(upper - lower), weights=weights))
     mean = curve.geometric_mean() if values.scale == "log" else np.nan
-    return Summary(low, high, mean, hidden, ranks, values.censored & rows, np.zeros(len(rows)))
+    return Summary(low, high, mean, hidden, ranks, np.zeros(len(rows), bool), np.zeros(len(rows)))

@@ -89,7 +89,7 @@ def _counts(values: Measurement, weights: np.ndarray) -> dict:
 
 def _percentile_cells(summary: Summary) -> dict[str, float]:
     """Each percentile's value, or else the numbers that it is known to be above and below."""
-    cells = {}
+    cells: dict[str, float] = {}
     for name, low, high in zip(PERCENTILES, summary.low, summary.high, strict=True):
         cells |= {name: low} if low == high else {f"{name}_above": low, f"{name}_below": high}
     return {name: value for name, value in cells.items() if np.isfinite(value)}

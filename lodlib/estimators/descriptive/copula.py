@@ -30,7 +30,8 @@ def draw_jointly(
     for _ in range(_SWEEPS if len(incomplete) > 1 else 1):
         for j, rows in incomplete.items():
             mean = z[j][:, rows] - np.tensordot(precision[j], z[:, :, rows], 1) / precision[j, j]
-            z[j][:, rows] = draw_truncated_normal(mean, precision[j, j] ** -0.5, *bounds[j][:, rows], rng)
+            low, high = bounds[j][:, rows]
+            z[j][:, rows] = draw_truncated_normal(mean, precision[j, j] ** -0.5, low, high, rng)
     drawn = np.repeat(lower[:, None], count, axis=1)
     for j, rows in incomplete.items():
         values = margins[j].at_scores(z[j][:, rows], log[j])

@@ -88,7 +88,7 @@ def _hermite_integrals() -> np.ndarray:
 
 def _coefficients(hermite: np.ndarray, bounds: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
     """E[s h_k(Z)] and var(s), if the censored rows have the (2, m) `bounds` of rank and these shares of the weight."""
-    start, stop = np.rint(bounds.clip(0, 1) * _BINS).astype(int)
+    start, stop = np.rint(bounds * _BINS).astype(int)
     width = (stop - start) / _BINS
     chance = shares / width.clip(1 / _BINS)  # that a value within the row's interval is censored to it
 
