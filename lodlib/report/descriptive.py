@@ -117,7 +117,7 @@ def _distributions(lines: pd.DataFrame, account: Account) -> Table:
     if shown.n_above.any() or shown.n_between.any():
         notes.append("Detected means not below the lower limit, even if the value could not be quantified.")
     if shown.geometric_mean.isna().any():
-        notes.append("There is no geometric mean if too few values are within the limits, or the scale is linear.")
+        notes.append("There is no geometric mean if the limits hide too much, or if the scale is linear.")
     if account.weights:
         notes.append("Counts are unweighted, and the other figures are weighted.")
     if len(shown) < len(lines):
@@ -168,7 +168,8 @@ def methods(tables: Tables) -> list[str]:
         return []
     text = (
         "Percentiles of the measurements were estimated by the reversed Kaplan-Meier method, in the form that allows "
-        "any interval (Turnbull 1976). For geometric means, the tail beyond a limit was taken to be log-normal."
+        "any interval (Turnbull 1976). For geometric means, the tail beyond a limit was taken to be log-normal. Any "
+        "sums, ratios or values corrected for dilution were described from joint random draws of their components."
     )
     if len(lines) > 1:
         text += " Spearman correlations were corrected for the ties among non-detects by a normal copula."

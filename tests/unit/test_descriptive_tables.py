@@ -107,6 +107,14 @@ def test_a_sum_is_missing_where_a_component_is():
     assert lines.p50[0] == pytest.approx(3.8) and lines.loc[1, STATISTICS].isna().all()
 
 
+def test_a_sum_without_its_components_has_only_bounds():
+    x = np.arange(1.0, 41)
+    sample = sample_of(pd.DataFrame({"a": "<0.5", "b": x}), {"a": {}, "b": {}}, ["total"], derived={"total": "a + b"})
+    line = tables_of(replace(sample, formulas={}), ["total"])["distributions"].iloc[0]
+    assert line[STATISTICS].isna().all() and (line.p50_above, line.p50_below) == (20, 20.5)
+    assert 20 < tables_of(sample, ["total"])["distributions"].p50[0] < 20.5
+
+
 def test_weights_undo_case_control_sampling():
     rng, n = np.random.default_rng(6), 40_000
     x = np.exp((rng.normal(size=(n, 1)) + rng.normal(size=(n, 2))) * 0.5**0.5)
