@@ -227,8 +227,11 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
     return figure
 
 
-def plain_log_ticks(axis: Any, low: float, high: float, most: int = 7) -> None:
-    """Label a log axis from `low` to `high` with about `most` plain numbers; the default labels need mathtext."""
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a log axis from `low` to `high` with as many plain numbers as fit; the default labels need mathtext."""
+    _, _, width, height = axis.axes.bbox.bounds / np.array(axis.figure.dpi)
+    characters = max(len(f"{high:,.0f}"), 2 - np.floor(np.log10(low)), 3)
+    most = int(np.clip(width / (0.15 + 0.08 * characters) if axis.axis_name == "x" else height / 0.24, 3, 9))
     decades = np.log10(high / low)
     if high / low < 4:
         axis.set_major_locator(MaxNLocator(min(most, 5), steps=[1, 2, 2.5, 5, 10]))
@@ -273,9 +276,3 @@ def _saved(figure: Figure, kind: str, **keys: Any) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=kind, **keys)
     return content.getvalue()
-
-
-def forest(axes: Axes, labels: Sequence[str], series: Mapping[str, Iterable[Any]], *, ratio: bool = False) -> None:
-    """Superseded by forest_figure."""
-    _intervals(axes, {name: np.array(list(triple), dtype=float) for name, triple in series.items()}, ratio)
-    axes.set_yticks(range(len(labels)), list(labels))

@@ -1,7 +1,7 @@
 """Numbers and names as the report prints them. A column of a table has one number of decimals."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import median
 
 DASH = "–"
@@ -148,12 +148,6 @@ def method_label(method: str) -> str:
 
 def method_phrase(method: str) -> str:
     return _METHODS[method][1] if method in _METHODS else method
-
-
-def reference_note(levels: Mapping[str, str]) -> str:
-    """A sentence that names each factor's reference level, or nothing if there is no factor."""
-    named = "; ".join(f"{level} for {factor}" for factor, level in levels.items())
-    return f"Reference levels: {named}." if named else ""
 
 
 def capitalised(text: str) -> str:

@@ -44,10 +44,15 @@ class Scale:
         """As in "12.0% higher (95% CI 3.1% to 21.7%)", or for a ratio "1.26 (95% CI 0.63 to 2.55)"."""
         value, lower, upper = self.shown([estimate, low, high])
         text, *limits = interval_parts([value], [lower], [upper], self._least_decimals)[0]
-        unit = "%" if self.base else ""
         if not self.ratio:
+            unit = "%" if self.base else ""
             text = f"{text.removeprefix('-')}{unit} {'lower' if estimate < 0 else 'higher'}"
-        return text + (f" ({exact_percent(confidence)} CI {limits[0]}{unit} to {limits[1]}{unit})" if limits else "")
+            limits = [f"{limit.removeprefix('-')}{unit}" for limit in limits]
+            if low < 0 < high:
+                limits = [f"{limits[0]} lower", f"{limits[1]} higher"]
+            elif estimate < 0:
+                limits.reverse()
+        return text + (f" ({exact_percent(confidence)} CI {limits[0]} to {limits[1]})" if limits else "")
 
     @property
     def _least_decimals(self) -> int:

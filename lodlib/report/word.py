@@ -19,17 +19,17 @@ from lodlib.report.text import printable
 
 _WIDTH, _TALLEST = 6.7, 7.8  # inches, within the margins of both A4 and letter paper
 _FIGURE_SCALE = _WIDTH / 7.5
-_CHARACTER, _PADDING = 0.066, 0.13  # inches, in a table
+_DIGIT, _PADDING = 0.066, 0.14  # inches, in a table
 _KEPT_WHOLE = 12  # rows
 _W = nsdecls("w")
 # Each paragraph style's size, and its space before and after, in points.
 _STYLES = {
-    "Normal": (10.5, 0, 6),
+    "Normal": (10, 0, 6),
     "Title": (20, 0, 4),
     "Heading 1": (15, 14, 6),
     "Heading 2": (12.5, 14, 4),
     "Heading 3": (10.5, 10, 3),
-    "Caption": (9.5, 8, 5),
+    "Caption": (9, 8, 5),
     "List Bullet": (9, 0, 3),
     "Note": (8.5, 4, 8),
     "Warning": (9.5, 0, 5),
@@ -72,10 +72,10 @@ def _blank(title: str) -> Any:
     )
     for name, (size, before, after) in _STYLES.items():
         style = styles[name]
-        style.font.size = Pt(size)
+        style.element.get_or_add_rPr()._remove_rFonts()  # the theme's font would take precedence
+        style.font.name, style.font.size = "Courier New" if name == "Code" else "Arial", Pt(size)
         style.paragraph_format.space_before, style.paragraph_format.space_after = Pt(before), Pt(after)
         style.paragraph_format.line_spacing = 1.1 if name == "Normal" else 1.0
-    styles["Normal"].font.name, styles["Code"].font.name = "Calibri", "Courier New"
     styles["Caption"].font.bold, styles["Caption"].font.color.rgb = False, RGBColor(0, 0, 0)
     styles["Warning"].paragraph_format.keep_together = styles["Caption"].paragraph_format.keep_together = True
     return file
@@ -166,14 +166,19 @@ def _rule(side: str, eighths_of_a_point: int, colour: str = "000000") -> str:
     return f'<w:{side} w:val="single" w:sz="{eighths_of_a_point}" w:color="{colour}"/>'
 
 
+def _digits(text: str) -> float:
+    """About how many digits are as wide as the text."""
+    return len(text) - 0.4 * sum(map(text.count, " .,()-il")) + 0.6 * sum(map(text.count, "%mMW"))
+
+
 def _widths(table: Table) -> list[float]:
     """In inches. Numbers get the room they need, and text and headers wrap in what is left."""
     needed, wanted = [], []
     for index, (head, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
-        longest = max(map(len, cells), default=0) + 3 * bool(index == 0 and table.indented)
-        word = 1.05 * max(map(len, head.split()), default=0)
-        needed.append(_PADDING + _CHARACTER * max(word, min(longest, 16) if index in table.text_columns else longest))
-        wanted.append(max(needed[-1], _PADDING + _CHARACTER * max(longest, min(len(head) + 1, 30))))
+        longest = max(map(_digits, cells), default=0) + 3 * bool(index == 0 and table.indented)
+        word = 1.1 * max(map(_digits, head.split()), default=0)
+        needed.append(_PADDING + _DIGIT * max(word, min(longest, 16) if index in table.text_columns else longest))
+        wanted.append(max(needed[-1], _PADDING + _DIGIT * max(longest, min(1.1 * _digits(head), 30))))
     if sum(needed) >= _WIDTH:
         return [width * _WIDTH / sum(needed) for width in needed]
     share = min(1, (_WIDTH - sum(needed)) / (sum(wanted) - sum(needed) or 1))

@@ -172,7 +172,7 @@ def _curve(axes: Axes, view: View, name: str, table: pd.DataFrame, characters: i
     left, right = table["value"].astype(float).agg(["min", "max"]) if len(table) else (about.iqr_low, about.iqr_high)
     if about.enters_as != "value":
         axes.set_xscale("log")
-        plain_log_ticks(axes.xaxis, left, right, most=characters // 5)
+        plain_log_ticks(axes.xaxis, left, right)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set_xlim(left, right)
@@ -208,7 +208,7 @@ def _effect_axis(axes: Axes, view: View, estimates: np.ndarray, limits: np.ndarr
     if view.scale.ratio:
         ends = np.exp(ends.clip(-200, 200))
         axes.set_yscale("log")
-        plain_log_ticks(axes.yaxis, *ends, most=5)
+        plain_log_ticks(axes.yaxis, *ends)
     else:
         axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.set_ylim(*ends)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lodlib.report.blocks import Block, Heading, Paragraph, Table
+from lodlib.report.coefficients import covariate_rows, interaction_note
 from lodlib.report.formatting import (
     DASH,
     counted,
@@ -176,18 +177,17 @@ def multiplicity(view: View) -> str:
 
 
 def covariates(view: View) -> list[Block]:
-    meanings = {term: meaning for term, meaning in view.details.meanings.items() if meaning.factors}
-    rows = view.of(view.method, view.estimates)
-    rows = rows[rows["term"].isin(meanings)]
+    rows = covariate_rows(view.of(view.method, view.estimates), view.details.meanings, view.words, {})
     if rows.empty:
         return []
-    names = without_repeats([view.words.term(meanings[term]) for term in rows["term"]])
+    names = without_repeats(rows[["name", "comparison"]].to_numpy().tolist())
     cells = zip(names, view.cells(rows), map(p_value, rows["p_value"]), strict=True)
+    note = "The model was built for the exposures, so these need not be the covariates' own total effects."
     table = Table(
         f"{view.measure}, by the other terms of the model.",
         ["Covariate", "Comparison", view.scale.title(view.confidence), "p"],
         [[*name, effect, p] for name, effect, p in cells],
         (0, 1),
-        "The model was built for the exposures, so these need not be the covariates' own total effects.",
+        note + interaction_note(view.details.meanings),
     )
     return [Heading("Covariates"), table]
