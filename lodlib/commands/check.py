@@ -3,25 +3,53 @@
 import os
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from lodlib.analyses.states import count_states
+from lodlib.config.definitions import Settings
 from lodlib.config.loading import read_config
-from lodlib.config.schema import Settings, complete_config
-from lodlib.design.mentions import measurements_of
+from lodlib.config.schema import complete_config
+from lodlib.design.account import Account
+from lodlib.design.labels import unmatched_levels
+from lodlib.design.mentions import measurements_of, narrowed, unused
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.measurement import STATES, Measurement
+from lodlib.reading.files import as_list
 from lodlib.reading.measurements.limits import read_measurements
-from lodlib.reading.table import Table, counted
+from lodlib.reading.table import FlowStep, Table, counted
 from lodlib.reading.tables.sources import read_table
+from lodlib.records import from_plain
+
+_MOST_SUGGESTIONS = 20
+
+
+@dataclass
+class _Findings:
+    lines: list[str] = field(default_factory=list)
+    faulty: list[str] = field(default_factory=list)  # the parts that would stop a run
+    warnings: set[str] = field(default_factory=set)  # each is printed once
+
+    def heading(self, title: str) -> None:
+        self.lines += ["", title]
+
+    def warn(self, texts: Iterable[str], title: str = "Warning") -> None:
+        new = [text for text in texts if text not in self.warnings]
+        self.warnings.update(new)
+        self.lines += _paragraphs(title, new)
+
+    def fault(self, part: str, texts: Iterable[str]) -> None:
+        self.faulty.append(part)
+        self.lines += _paragraphs("Fault", texts)
 
 
 def check(config_path: str | os.PathLike[str]) -> str:
     """Describe the data and each analysis. If a run would stop, raise InputError with the same text."""
     config = complete_config(read_config(config_path))
-    analyses, specs = config["analyses"], config["measurements"]
+    analyses, findings = config["analyses"], _Findings()
     sources: list[Any] = []
     for data in (config.get("data"), *(analysis["data"] for analysis in analyses.values())):
         if data is not None and data not in sources:
@@ -29,46 +57,44 @@ def check(config_path: str | os.PathLike[str]) -> str:
     if not sources:
         raise InputError(f"{config_path} has no key 'data'. Name the file to read.")
 
-    sections, faulty, unread = [], [], []
-    unseen, columns = set(specs), set()
-    said: set[str] = set()  # each warning is printed once
+    columns, unread, unseen = set(), [], set(config["measurements"]) - set(config["derived"])
+    unseen -= {name for analysis in analyses.values() for name in analysis["derived"]}
+    specs = {name: spec for name, spec in config["measurements"].items() if name in unseen}
     for data in sources:
         try:
             table = read_table(data, specs)
         except InputError as error:
-            sections.append(["Data", *_paragraphs("Fault", str(error).splitlines())])
-            faulty.append("the data")
+            findings.heading("Data")
+            findings.fault("the data", str(error).splitlines())
             unread.append(data)
             continue
         present = {name: spec for name, spec in specs.items() if table.find(name)}
         unseen -= present.keys()
         columns |= set(table.frame.columns)
-        # An analysis may leave out the rows that cannot be read, so only its own verdict counts.
-        lines, unreadable = _data_section(table, present, "Over all rows" if analyses else "Fault", said)
-        sections.append(lines)
-        faulty += [] if analyses else unreadable
-    if unseen and not unread:
-        absent = [f"There is no column {name!r}. {suggestion(name, sorted(columns))}" for name in sorted(unseen)]
-        sections.append(["Measurements not found", *_paragraphs("Warning" if analyses else "Fault", absent)])
-        faulty += [] if analyses else sorted(unseen)
+        _describe_data(table, present, bool(analyses), findings)
+    if not unread:
+        _describe_names(config, sorted(unseen), sorted(columns), findings)
     for name, analysis in analyses.items():
         if analysis["data"] not in unread:
+            findings.heading(f"Analysis {name} ({analysis['model']})")
             try:
-                lines = _analysis_section(analysis, measurements_of(analysis, config), said)
+                _describe_analysis(narrowed(analysis, config), measurements_of(analysis, config), findings)
             except InputError as error:
-                lines = _paragraphs("Fault", str(error).splitlines())
-                faulty.append(f"analysis {name}")
-            sections.append([f"Analysis {name} ({analysis['model']})", *lines])
+                findings.fault(f"analysis {name}", str(error).splitlines())
 
-    text = "\n\n".join("\n".join(lines) for lines in sections)
-    if faulty:
-        verdict = f"Settle the faults in {listing(dict.fromkeys(faulty))}"
+    text = "\n".join(findings.lines[1:])
+    if findings.faulty:
+        verdict = f"Settle the faults in {listing(dict.fromkeys(findings.faulty))}"
         raise InputError(f"the check found faults.\n\n{text}\n\n{verdict}, then check again.")
-    return f"{text}\n\nNo faults found.{'' if analyses else ' The config has no analyses yet.'}"
+    text += f"\n\nNo faults found{' that would stop a run' if findings.warnings else ''}."
+    text += "" if analyses else " The config has no analyses yet."
+    if findings.warnings:
+        count = counted(len(findings.warnings), "warning")
+        text += f"\nBut read the {count} above before you run: a warning can mean that a result would be wrong."
+    return text
 
 
-def _data_section(table: Table, specs: Settings, fault_title: str, said: set[str]) -> tuple[list[str], list[str]]:
-    """The lines for one table, and the measurements that cannot be read."""
+def _describe_data(table: Table, specs: Settings, has_analyses: bool, findings: _Findings) -> None:
     rows, warnings, faults = [], list(table.warnings), {}
     for name, spec in specs.items():
         try:
@@ -76,42 +102,66 @@ def _data_section(table: Table, specs: Settings, fault_title: str, said: set[str
         except InputError as error:
             faults[name] = str(error).splitlines()
             continue
-        rows.append([name, *_counts(values), _limits(values)])
+        rows.append([name, *count_states(values).values(), _limits(values)])
         warnings += values.warnings
-    lines = [f"Data: {counted(len(table.frame), 'row')}, {counted(table.frame.shape[1], 'column')}"]
-    lines += [f"  {note}" for note in table.notes]
+    findings.heading(f"Data: {counted(len(table.frame), 'row')}, {counted(table.frame.shape[1], 'column')}")
+    findings.lines += [f"  {note}" for note in table.notes]
     if len(table.flow) > 1:
-        lines += _flow(table.flow)
+        findings.lines += _flow(table.flow)
     if rows:
-        lines += _columns(["measurement", *STATES, "limits"], rows)
-    lines += _new_warnings(warnings, said)
-    lines += _paragraphs(fault_title, [line for texts in faults.values() for line in texts])
-    return lines, list(faults)
+        findings.lines += _columns(["measurement", *STATES, "limits"], rows)
+    findings.warn(warnings)
+    for name, texts in faults.items():
+        if has_analyses:  # which may leave out the rows that cannot be read, so only their own verdicts count
+            findings.warn(texts, "Warning, over all rows")
+        else:
+            findings.fault(name, texts)
 
 
-def _analysis_section(analysis: Settings, specs: Settings, said: set[str]) -> list[str]:
-    stages = import_module(f"lodlib.analyses.{analysis['model']}.stages")
-    prepared = stages.prepare(analysis["data"], specs, analysis)
-    sample = getattr(prepared, "sample", prepared)
-    lines = _flow(sample.flow)[1:]
-    if analysis["model"] == "glm":
-        table = prepared.exposures
-        rows = zip(table["exposure"], table["non_detects"], table["share"], table["handling"], strict=True)
-        lines += _columns(["exposure", "non-detects", "share", "handling"], [list(row) for row in rows])
+def _describe_names(config: Settings, unseen: list[str], columns: list[str], findings: _Findings) -> None:
+    """The names in the config that match nothing."""
+    absent = [f"There is no column {name!r}. {suggestion(name, columns)}" for name in unseen[:_MOST_SUGGESTIONS]]
+    if rest := unseen[_MOST_SUGGESTIONS:]:
+        absent.append(f"Nor are there {listing(map(repr, rest))}.")
+    if absent:
+        findings.heading("Measurements not found")
+        if config["analyses"]:
+            findings.warn(absent)
+        else:
+            findings.fault(listing(unseen), absent)
+    if idle := unused(config, columns):
+        findings.heading("Names without effect")
+        findings.warn(idle)
+
+
+def _describe_analysis(analysis: Settings, specs: Settings, findings: _Findings) -> None:
+    model = analysis["model"]
+    keys, stages = import_module(f"lodlib.config.{model}"), import_module(f"lodlib.analyses.{model}.stages")
+    settings = from_plain(keys.Analysis, analysis)  # which refuses keys that do not go together
+    prepared = stages.prepare(analysis["data"], specs, from_plain(keys.Prepare, analysis))
+    sample = prepared.sample
+    findings.lines += _flow(sample.flow)[1:] + _design(sample.account)
+    if hasattr(prepared, "exposures"):
+        rows = prepared.exposures[["exposure", "non_detects", "share", "handling"]].to_numpy(object).tolist()
+        findings.lines += _columns(["exposure", "non-detects", "share", "handling"], rows)
     else:
-        counts = [[name, *_counts(values)] for name, values in sample.measurements.items()]
-        lines += _columns(["outcome", *STATES], counts)
-    return lines + _new_warnings(getattr(prepared, "warnings", sample.warnings), said)
+        outcomes = as_list(settings.outcome)
+        rows = [[name, *count_states(sample.measurements[name]).values()] for name in outcomes]
+        findings.lines += _columns(["outcome", *STATES], rows)
+    findings.warn([*sample.warnings, *unmatched_levels(settings.labels, sample.frame)])
 
 
-def _new_warnings(warnings: Sequence[str], said: set[str]) -> list[str]:
-    new = [warning for warning in warnings if warning not in said]
-    said.update(new)
-    return _paragraphs("Warning", new)
-
-
-def _counts(values: Measurement) -> list[int]:
-    return [int(getattr(values, state).sum()) for state in STATES]
+def _design(account: Account) -> list[str]:
+    if not account.has_design:
+        return []
+    lines = [""]
+    if account.weights:
+        ends = f"from {account.weight_min:,.6g} to {account.weight_max:,.6g}"
+        lines.append(f"  Weights: {account.weights}, {ends}, adding up to {round(account.weight_sum or 0, 2):,.15g}")
+    if account.strata:
+        lines.append(f"  Strata: {account.n_strata:,} values of {account.strata}")
+    units = f"values of {account.cluster}{' within strata' if account.strata else ''}" if account.cluster else "rows"
+    return [*lines, f"  Units: {account.n_units:,} {units}, giving {counted(int(account.df), 'degree')} of freedom"]
 
 
 def _limits(values: Measurement) -> str:
@@ -126,8 +176,8 @@ def _limits(values: Measurement) -> str:
     return "; ".join(texts) or "none"
 
 
-def _flow(flow: list[dict[str, Any]]) -> list[str]:
-    return _columns(["rows", "left out", "step"], [[step["rows"], step["left_out"], step["step"]] for step in flow])
+def _flow(flow: list[FlowStep]) -> list[str]:
+    return _columns(["rows", "left out", "step"], [[step.rows, step.left_out, step.step] for step in flow])
 
 
 def _columns(header: list[str], rows: Sequence[Sequence[Any]]) -> list[str]:

@@ -20,7 +20,7 @@ from lodlib.design.factors import Factor, define_factor
 from lodlib.design.meaning import Meaning
 from lodlib.design.rank import require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import Term, is_condition, label, leaves, parse_expression, parse_terms
+from lodlib.design.syntax import Term, columns_of, is_condition, label, leaves, parse_expression, parse_terms
 from lodlib.errors import InputError, listing
 
 MAX_COLUMNS = 2_000
@@ -74,9 +74,21 @@ def evaluate_bounds(expression: str, sample: Sample) -> tuple[np.ndarray, np.nda
         raise rows.refusal(node, values, f"The outcome {expression}")
     rows.require_finite(node, np.where(values.wide, 0.0, values.lower))
     rows.require_known_levels()
-    # The zero under a concentration's non-detect is no limit that the laboratory reported.
-    lower = sample.measurements[node.id].lower if isinstance(node, ast.Name) and values.may_be_zero else values.lower
-    return lower, values.upper
+    censored = {
+        name: each for name in columns_of(node) if (each := rows.measurements.get(name)) and each.censored.any()
+    }
+    if len(censored) != 1:
+        return values.lower, values.upper
+    # A function of one measurement is censored at that function of the limit. The other end of a non-detect's
+    # interval, such as the 0 under sqrt(CRP), is no limit that the laboratory reported.
+    ((name, measurement),) = censored.items()
+    limits = measurement.substituted(1.0)
+    at_limits = replace(
+        rows, measurements={**rows.measurements, name: replace(measurement, lower=limits, upper=limits)}
+    )
+    at_limit, outside = at_limits.numbers(node), values.wide & (measurement.below ^ measurement.above)
+    under, over = (outside & np.isclose(end, at_limit, rtol=1e-12, atol=0) for end in (values.upper, values.lower))
+    return np.where(under, -np.inf, values.lower), np.where(over, np.inf, values.upper)
 
 
 def _parsed(expression: str, sample: Sample) -> tuple[ast.expr, Interpreter]:

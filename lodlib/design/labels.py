@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from lodlib.config.selection import Label
-from lodlib.design.columns import level_name
+from lodlib.design.columns import level_name, levels_of
+from lodlib.errors import listing
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -40,6 +43,21 @@ class Labels:
         if column in self.by_column:
             return self.by_column[column]
         return next((own for name, own in self.by_column.items() if name.casefold() == column.casefold()), Label())
+
+
+def unmatched_levels(labels: Mapping[str, Label], frame: pd.DataFrame) -> list[str]:
+    """Warnings on the codes under `levels` that fit no row, where some value is then left without a label."""
+    warnings = []
+    for name, own in labels.items():
+        if own.levels and name in frame:
+            found = levels_of(frame[name])
+            unlabelled = [level for level in found if _code(level) not in map(_code, own.levels)]
+            if unlabelled and (idle := [code for code in own.levels if _code(code) not in map(_code, found)]):
+                warnings.append(
+                    f"Config key labels.{name}.levels names {listing(map(repr, idle))}, which no analysed row has, "
+                    f"and not {listing(map(repr, unlabelled))}. Write the codes as they are in the data."
+                )
+    return warnings
 
 
 def _code(text: str) -> float | str:

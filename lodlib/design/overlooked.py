@@ -20,8 +20,10 @@ _DESIGN_COLUMNS = {
     "strata": r"sdmvstra|sdpstra6|pstrat|strat_p|x?_ststr|kstrata|(sampling_|survey_|design_)?strat(a|um)(_?id)?",
     "cluster": r"sdmvpsu|sdppsu6|ppsu|psu_p|x?_psu|psu([_. ]?id)?",
 }
-_PERSON = r"subject|subj|usubj|patient|participant|person|individual|mother|woman|child|infant|volunteer|donor"
-_IDENTIFIER = rf"id|seqn|pid|ptid|eid|(study|record)[_. ]?id|({_PERSON})([_. ]?(id|no|number|code))?"
+_PERSON = r"subject|subj|usubj|patient|participant|person|individual|mother|mom|woman|child|infant|volunteer|donor"
+_IDENTIFIER = (
+    rf"id|seqn|pid|ptid|eid|(study|record|family|household|twin)[_. ]?id|({_PERSON})([_. ]?(id|no|number|code))?"
+)
 _FEWEST_PEOPLE = 5  # a column with fewer values, such as patient (yes or no), is a category
 _FEWEST_SETS = 15
 _LARGEST_SET = 8

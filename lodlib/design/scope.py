@@ -6,11 +6,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from lodlib.config.schema import complete
 from lodlib.design.columns import holds_numbers, meant_as_numbers
 from lodlib.design.mentions import near_misses
 from lodlib.design.syntax import columns_of, parse_expression, require_small, rewritten
 from lodlib.errors import InputError, listing
+from lodlib.reading.measurements.limits import read_measurements
 from lodlib.reading.table import Table
 
 _LONGEST_CHAIN = 20
@@ -110,14 +113,21 @@ def unlisted_measurements(table: Table, plain: Iterable[str], modelled: Collecti
     beside = {column for column, role in table.extras if "unit" not in role}
     specs = {}
     for name in plain:
-        column = table.frame[name]
-        if name not in beside and (name not in modelled or holds_numbers(column)):
+        column = table.frame[table.column(name)]
+        if not (column.name in beside or (name in modelled and _has_signs(column))) or not meant_as_numbers(column):
             continue
-        if not meant_as_numbers(column):
-            continue
-        if name in beside or column.dropna().astype(str).str.match("[<>≤≥]").any():
+        try:
+            values = read_measurements(table, default_specs([name], "linear"))[name]
+        except InputError:  # which is raised again if the faulty rows are analysed
             specs |= default_specs([name], "log" if name in modelled else "linear")
+            continue
+        if values.censored.any():
+            specs |= default_specs([name], "linear" if (values.upper <= 0).any() else "log")
     return specs
+
+
+def _has_signs(column: pd.Series) -> bool:
+    return not holds_numbers(column) and bool(column.dropna().astype(str).str.match("[<>≤≥]").any())
 
 
 def misspelt_measurements(table: Table, undeclared: list[str], declared: Iterable[str]) -> list[str]:

@@ -4,8 +4,10 @@ import ast
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from lodlib.config.selection import Selection
+from lodlib.design.derived import Formula, formula_of
 from lodlib.design.scope import Scope
 from lodlib.design.syntax import columns_of, function_of, is_condition, label, leaves, parse_expression, parse_factors
 
@@ -51,6 +53,28 @@ class Uses:
         )
 
     @cached_property
+    def specs(self) -> dict[str, Any]:
+        """Of the measurements that are in the table."""
+        return {name: spec for name, spec in self.scope.specs.items() if name not in self.scope.derived}
+
+    def is_measured(self, name: str) -> bool:
+        """Whether a name is a measurement, or is derived from one."""
+        return any(column in self.specs for column in columns_of(self.scope.column(name)))
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        return {name: formula for name, (formula, _) in self._formulas.items()}
+
+    @property
+    def formula_columns(self) -> dict[str, ast.expr]:
+        return {name: tree for _, columns in self._formulas.values() for name, tree in columns.items()}
+
+    @cached_property
+    def _formulas(self) -> dict[str, tuple[Formula, dict[str, ast.expr]]]:
+        made = {name: formula_of(tree, self.specs) for name, tree in self.measured.items() if name not in self.specs}
+        return {name: (formula, columns) for name, (formula, columns) in made.items() if formula.components}
+
+    @cached_property
     def plain(self) -> dict[str, ast.expr]:
         """The columns of the sample's frame."""
         names = dict.fromkeys([*columns_in([*self.bounded, *self.factors]), *self.columns])
@@ -94,7 +118,7 @@ class Uses:
         """The table's columns that are read in the analysed rows."""
         return columns_in([*self.measured.values(), *self.plain.values(), *self.design.values()])
 
-    @property
+    @cached_property
     def in_table(self) -> list[str]:
         return list(dict.fromkeys([*self.in_rows, *(columns_of(self.subset) if self.subset else ())]))
 

@@ -6,9 +6,12 @@ from hypothesis import strategies as st
 from statsmodels.formula.api import ols
 
 from lodlib import InputError
+from lodlib.config.selection import Label, Selection
 from lodlib.design.formula import build_design, evaluate
+from lodlib.design.labels import Labels
+from lodlib.design.meaning import FactorMeaning, Meaning
 from lodlib.design.rank import dependent_columns, require_full_rank
-from lodlib.design.sample import select_rows
+from lodlib.design.selecting import select_rows
 from lodlib.design.syntax import quoted
 
 rng = np.random.default_rng(5)
@@ -24,7 +27,7 @@ STUDY = pd.DataFrame(
 
 
 def sample_for(terms, data=STUDY, subset=None):
-    return select_rows(data, {}, subset=subset, measured=[], terms=terms)
+    return select_rows(data, {}, Selection(subset=subset), measured=[], terms=terms)
 
 
 def design_of(*terms, data=STUDY, subset=None):
@@ -107,6 +110,8 @@ def test_arithmetic_on_whole_numbers_is_in_floats():
         ("log(y)", "rows: y is -.*row .*above zero"),
         ("log(sex)", "holds text"),
         ("C(age > 0)", "no effect to estimate"),
+        pytest.param("I(" * 190 + "age" + ")" * 190, "nested too deeply", id="deep"),
+        pytest.param("I(" + " + ".join(["age"] * 2000) + ")", "group a long sum", id="long"),
         ("C(bmi):C(y)", "limit is 2,000"),
         ("age + bmi + I(age - 2 * bmi)", "collinear with age, bmi"),
     ],
@@ -122,7 +127,7 @@ def test_stray_text_never_turns_numbers_into_categories(cell):
     with pytest.raises(InputError, match=f"'{cell}'.*row"):
         design_of("bmi", data=data)
     with pytest.raises(InputError, match=f"'{cell}'.*row"):
-        evaluate("bmi", select_rows(data, {}, subset=None, measured=[], columns=["bmi"]))
+        evaluate("bmi", select_rows(data, {}, Selection(), measured=[], columns=["bmi"]))
 
 
 def test_bands_are_categories():
@@ -190,3 +195,44 @@ def test_main_effects_are_coded_the_same_with_and_without_an_interaction():
     np.testing.assert_array_equal(plain.matrix, full.matrix[:, :-1])
     np.testing.assert_array_equal(plain.for_new_rows(STUDY[3:4]), plain.matrix[3:4])
     assert design_of().for_new_rows(STUDY[:2]).tolist() == [[1], [1]]
+
+
+def test_largest_expressions_allowed_are_calculated():
+    for term, factor in (("I(" * 100 + "age" + ")" * 100, 1), (f"I({' + '.join(['2 * age'] * 225)})", 450)):
+        np.testing.assert_array_equal(design_of(term).matrix[:, 1], factor * STUDY["age"])
+
+
+@pytest.mark.parametrize("basis", ["bs", "cr"])
+def test_knots_may_come_in_any_order(basis):
+    unsorted, in_order = (design_of(f"{basis}(age, knots={knots})").matrix for knots in ([55, 35], [35, 55]))
+    np.testing.assert_array_equal(unsorted, in_order)
+    if basis == "bs":  # cubic splines are spanned by truncated powers
+        age = STUDY["age"].to_numpy() / 50
+        powers = np.column_stack([np.vander(age, 4), np.maximum(age[:, None] - [0.7, 1.1], 0) ** 3])
+        np.testing.assert_allclose(unsorted @ np.linalg.lstsq(unsorted, powers)[0], powers, atol=1e-9)
+
+
+def test_each_column_has_its_meaning():
+    design = design_of("C(race, reference=2)", "np.log(bmi):sex", "I(age > 50)", "cr(y, df=3)")
+    meanings = dict(zip(design.names, design.meanings, strict=True))
+    assert meanings["Intercept"] == Meaning([])
+    assert meanings["C(race, reference=2)[T.10]"].factors == [
+        FactorMeaning("C(race, reference=2)", "race", ["race"], level="10", reference="2")
+    ]
+    assert meanings["np.log(bmi):sex[m]"].factors == [
+        FactorMeaning("np.log(bmi)", "bmi", ["bmi"], "log"),
+        FactorMeaning("sex", "sex", ["sex"], level="m"),
+    ]
+    assert meanings["I(age > 50)"].factors == [FactorMeaning("I(age > 50)", "age > 50", ["age"])]
+    assert meanings["cr(y, df=3)[2]"].factors == [FactorMeaning("cr(y, df=3)", "y", ["y"], "cr", basis=2)]
+    assert design_of("C(race, reference=2)").meanings == design.meanings[:3]
+
+
+def test_labels_come_from_the_config_then_the_files_then_the_names():
+    from_files = {"SEX": Label("Gender", {"1": "M", "2": "F"}), "age": Label("Age at screening")}
+    own = {"sex": Label(None, {"2.0": "Women"}), "site": Label("Site", {"010": "Ten", "10": "Other"})}
+    labels = Labels.merged(own | {"case": Label(None, {"true": "Case"})}, from_files)
+    assert [labels.of(name) for name in ("SEX", "age", "site", "bmi")] == ["Gender", "Age at screening", "Site", "bmi"]
+    assert [labels.level("SEX", code) for code in (1.0, 2, 3)] == ["M", "Women", "3"]
+    assert [labels.level("site", code) for code in ("010", 10)] == ["Ten", "Other"]
+    assert [labels.level("case", code) for code in (True, 1.0, 0.0)] == ["Case", "Case", "0"]

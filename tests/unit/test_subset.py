@@ -6,7 +6,11 @@ from hypothesis import strategies as st
 
 from lodlib import InputError
 from lodlib.config.schema import complete
-from lodlib.design.sample import Sample, select_rows
+from lodlib.config.selection import Selection
+from lodlib.design.formula import build_design
+from lodlib.design.sample import Sample
+from lodlib.design.selecting import select_rows
+from lodlib.measurement import BOUNDS
 
 STUDY = pd.DataFrame(
     {
@@ -23,7 +27,7 @@ STUDY = pd.DataFrame(
 
 def select(data=STUDY, subset=None, measured=(), **keys):
     declared = complete({"Hg": {}}, "measurements")
-    return select_rows(data, declared, subset=subset, measured=measured, **keys)
+    return select_rows(data, declared, Selection(subset=subset), measured=measured, **keys)
 
 
 def kept(subset, data=STUDY):
@@ -49,6 +53,8 @@ def kept(subset, data=STUDY):
         ("seen >= '2020-01-01'", [1, 2, 3]),
         ("Hg >= 0.5", [1, 2, 3, 5]),
         ("Hg > 9", [3]),
+        ("Hg * 2 >= 1", [1, 2, 3, 5]),
+        ("log(Hg) >= log(0.5) and 1 / Hg >= 1 / 9", [1, 2, 5]),
         ("Hg == 0.5", [1]),
         ("Hg < 0.5 or isna(Hg)", [0, 4]),
         ("age > 10 and Hg > 0.1", [1, 2, 3, 5]),
@@ -99,7 +105,8 @@ def test_complete_data_give_what_pandas_query_gives(condition):
         ("age", "not true or false"),
         ("~age > 3", "not true or false"),
         ("Hg > 0.1", "cannot be decided for 1 rows"),
-        ("Hg * 2 > 1", "cannot be decided for 2 rows"),
+        ("Hg * 2 > 30", "cannot be decided for 1 rows in which Hg"),
+        ("Hg > 0", "cannot be decided for 1 rows"),
         ("age < 9**9**9", "not a finite number"),
         ("open('x', 'w')", "not allowed"),
         ("__import__('os').getcwd()", "Cannot read"),
@@ -123,13 +130,13 @@ def test_any_text_gives_rows_or_a_message(pieces):
 
 
 def test_level_that_never_occurs_gives_a_warning():
-    assert "No row has site equal to 'C'. Its values are: A, B" in select(subset="site != 'C'").warnings[-1]
+    assert "No row has site equal to 'C'. Its values are: A, B" in select(subset="site != 'C'").warnings[0]
 
 
 def test_every_row_left_out_is_counted_once():
     sample = select(subset="age > 10", measured=["Hg"], terms=["site"])
-    assert [(step["left_out"], step["rows"]) for step in sample.flow] == [(0, 6), (1, 5), (1, 4), (1, 3)]
-    assert sample.flow[-1]["step"] == "Missing site"
+    assert [(step.left_out, step.rows) for step in sample.flow] == [(0, 6), (1, 5), (1, 4), (1, 3)]
+    assert sample.flow[-1].step == "Missing site"
     assert sample.measurements["Hg"].above.tolist() == [False, True, False]
 
 
@@ -161,7 +168,7 @@ def test_sample_survives_storage(tmp_path):
     assert loaded.frame["dose"].cat.categories.tolist() == [5, 1]
     np.testing.assert_equal(vars(loaded.measurements["Hg"]), vars(sample.measurements["Hg"]))
     assert loaded.row_ids.equals(sample.row_ids)
-    assert loaded.facts() == sample.facts()
+    assert loaded.account == sample.account
 
 
 def test_other_letter_case_finds_a_plain_column_but_never_bypasses_limits():
@@ -175,3 +182,59 @@ def test_other_letter_case_finds_a_plain_column_but_never_bypasses_limits():
 def test_a_measurement_inside_a_function_is_told_to_stand_alone(name):
     with pytest.raises(InputError, match="Write the column's name, '(Hg|hIL-6)', in place of"):
         select(measured=[name])
+
+
+def test_code_in_a_condition_is_text_beside_text_and_a_number_beside_numbers():
+    data = pd.DataFrame({"site": ["008", "010", "10"], "cycle": ["2011_2012", "x", "y"], "month": [8, 10, 1000]})
+    for subset, rows in {"site == 010": [1], "cycle in [2011_2012]": [0], "month == 010": [1]}.items():
+        assert kept(subset, data) == rows
+    assert kept("month == 1_000", data) == [2]
+
+
+PEOPLE = pd.DataFrame({"sex": ["f", "m"] * 50, "pregnant": [0, np.nan] * 45 + [1, np.nan] * 5, "age": range(100)})
+
+
+def test_group_lost_to_an_unknown_subset_is_named_with_its_cause_and_a_remedy_that_works():
+    sample = select(PEOPLE, "pregnant != 1", terms=["sex"])
+    assert sample.warnings[0].startswith(
+        "50 of 95 rows (53%) are left out, because the subset is unknown where pregnant"
+    )
+    assert sample.warnings[1].startswith("Every row in which sex is m is left out (50 rows), because the subset")
+    with pytest.raises(InputError, match=r"where pregnant is missing.*add `or isna\(pregnant\)`"):
+        build_design(["sex"], sample)
+    mended = select(PEOPLE, "pregnant != 1 or isna(pregnant)", terms=["sex"])
+    assert (len(mended.frame), mended.warnings) == (95, [])
+
+
+@pytest.mark.parametrize(("first", "second", "warns"), [(10, 0, False), (11, 0, True), (6, 5, True)])
+def test_losing_over_a_tenth_of_the_rows_is_warned_of(first, second, warns):
+    age = PEOPLE["age"]
+    data = PEOPLE.assign(a=age.mask(age < first), b=age.mask(age >= 100 - second))
+    warnings = select(data, terms=["a", "b", "sex"]).warnings
+    assert [f"a is missing ({first} rows)" in text for text in warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("term", ["C(site)", "town", "remote"])
+def test_losing_a_small_category_is_warned_of(term):
+    site = np.where(PEOPLE["age"] < 3, 9, PEOPLE["age"] % 3)
+    data = PEOPLE.assign(site=site, town=[f"t{code}" for code in site], bmi=PEOPLE["age"].mask(site == 9))
+    selection = Selection(derived={"remote": "site == 9"})
+    (warning,) = select_rows(data, {}, selection, measured=[], terms=["bmi", term]).warnings
+    assert "is left out (3 rows), because bmi is missing" in warning
+
+
+def test_rows_outside_the_subset_are_no_loss():
+    assert select(PEOPLE, "sex == 'f' and pregnant == 0", terms=["sex", "age"]).warnings == []
+
+
+def test_sample_stored_by_the_first_release_opens():
+    table = pd.DataFrame({"id:row": [2, 3], "value:age": [30.0, 40.0], **{f"{b}:Hg": [1.0, 2.0] for b in BOUNDS}})
+    flow, sources = [{"step": "Rows in a.csv", "left_out": 0, "rows": 2}], [{"path": "a.csv", "sha256": "00"}]
+    facts = {
+        "measurements": {"Hg": {"label": "Mercury", "scale": "log", "warnings": []}},
+        "categories": {},
+        "account": {"flow": flow, "sources": sources, "warnings": [], "name": "a.csv"},
+    }
+    sample = Sample.from_stored(table, facts)
+    assert (sample.account.flow[0].rows, sample.account.has_design, sample.sampling.df) == (2, False, 1)
+    assert sample.take(np.array([False, True])).locate(0) == "a.csv, row 3"

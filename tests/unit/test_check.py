@@ -74,3 +74,25 @@ def test_the_analysis_warns_of_a_misspelt_measurement_whose_limit_it_would_lose(
     misspelt = check(study(measurements={"agee": {"limit": 30}}, analyses=analyses))
     assert "age is not under `measurements`" in misspelt.partition("Analysis a")[2]
     assert "Warning" not in check(study(measurements={"age": {"limit": 30}}, analyses=analyses))
+
+
+def test_warnings_have_the_last_word(study):
+    analysis = {"model": "cpm", "outcome": "age", "covariates": ["y"]}
+    assert check(study(analyses={"a": analysis})).endswith("No faults found.")
+    labels = {"agee": "Age", "Hg": "Mercury", "arm": {"levels": {"a": "Active", "p": "Placebo"}}}
+    text = check(study(labels=labels, derived={"z": "2 * y"}, analyses={"a": {**analysis, "covariates": ["arm"]}}))
+    assert "3 warnings above" in text.splitlines()[-1]
+    text = " ".join(text.split())
+    assert all(part in text for part in ("no effect on 'z',", "no effect on 'agee',", "names 'p', which no"))
+
+
+def test_design_is_shown(study):
+    design = {"weights": "age / 2", "strata": "arm", "cluster": "decade", "derived": {"decade": "age // 10"}}
+    text = check(study(analyses={"a": {"model": "cpm", "outcome": "age", "covariates": ["y"], **design}}))
+    assert "Weights: age / 2, from 10 to 39.5, adding up to 1,485\n  Strata: 2 values of arm" in text
+    assert "Units: 12 values of decade within strata, giving 10 degrees of freedom" in text
+
+
+def test_keys_that_do_not_go_together_are_a_fault(study):
+    with pytest.raises(InputError, match="`quantiles` needs"):
+        check(study(measurements=MEASUREMENTS, analyses={"a": {**ANALYSES["exposure"], "quantiles": 3}}))
