@@ -39,13 +39,13 @@ def participants(tables: Tables, labels: Labels, account: Account) -> list[Block
     if len(lines) == len(groups) == 1:
         return []
 
-    rows = [["Number", *_counts(groups)]]
+    rows = [["Observations, n (%)", *_counts(groups)]]
     indented: list[int] = []
     for variable, own in lines[lines.variable != ""].groupby("variable", sort=False):
         name = words.expression(str(variable))
         levels = own.groupby("level", sort=False)
         if missing := groups.n.iloc[0] - own.n[own.by == ""].sum():
-            notes.append(f"{name} is unknown in {counted(missing, 'row')}.")
+            notes.append(f"{name} is unknown in {counted(missing, 'observation')}.")
         if own["mean"].notna().any():
             rows.append(_quantity(name, own))
         elif len(levels) > _MOST_LEVELS:
@@ -59,7 +59,7 @@ def participants(tables: Tables, labels: Labels, account: Account) -> list[Block
     if account.weights:
         notes.append("Counts are unweighted. Percentages, means, SDs, medians and quartiles are weighted.")
     if account.cluster and not account.strata:
-        notes.append("Every row of the data counts, so a person with several rows counts several times.")
+        notes.append("A person with several observations counts several times.")
     caption, header = "Characteristics of the participants.", ["Characteristic", "All"]
     if by := groups.by.iloc[-1]:
         caption = f"Characteristics of the participants, by {words.quantity(by)[0]}."

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import lodlib
 from lodlib.analyses.descriptive.tables import MOST_CORRELATED, describe
 from lodlib.config.schema import complete
 from lodlib.config.selection import Label, Selection
@@ -107,12 +108,10 @@ def test_a_sum_is_missing_where_a_component_is():
     assert lines.p50[0] == pytest.approx(3.8) and lines.loc[1, STATISTICS].isna().all()
 
 
-def test_a_sum_without_its_components_has_only_bounds():
-    x = np.arange(1.0, 41)
-    sample = sample_of(pd.DataFrame({"a": "<0.5", "b": x}), {"a": {}, "b": {}}, ["total"], derived={"total": "a + b"})
-    line = tables_of(replace(sample, formulas={}), ["total"])["distributions"].iloc[0]
-    assert line[STATISTICS].isna().all() and (line.p50_above, line.p50_below) == (20, 20.5)
-    assert 20 < tables_of(sample, ["total"])["distributions"].p50[0] < 20.5
+def test_a_sum_that_is_an_outcome_is_described_from_its_components_too():
+    data = pd.DataFrame({"a": "<0.5", "b": np.arange(1.0, 41), "x": np.arange(40) % 7})
+    result = lodlib.fit_cpm(data, {"a": {}, "b": {}}, outcome="total", derived={"total": "a + b"}, covariates=["x"])
+    assert 20 < result.tables["distributions"].p50[0] < 20.5
 
 
 def test_weights_undo_case_control_sampling():
@@ -138,7 +137,7 @@ def test_participants_by_a_condition_with_weights_and_labels():
     assert tables["participants"].query("variable == 'age'")["mean"].tolist() == pytest.approx([36.25, 27.5, 45])
     [table] = descriptive.participants(tables, labels, sample.account)
     assert table.header == ["Characteristic", "All", "No", "Yes"]
-    assert table.rows[0] == ["Number", "4 (100.0%)", "2 (50.0%)", "2 (50.0%)"]
+    assert table.rows[0] == ["Observations, n (%)", "4 (100.0%)", "2 (50.0%)", "2 (50.0%)"]
     assert table.rows[-1] == ["Female", "2 (62.5%)", "1 (75.0%)", "1 (50.0%)"]
     assert "sugar is above 6" in table.caption and "weighted" in table.note
 

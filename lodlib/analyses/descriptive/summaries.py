@@ -34,11 +34,6 @@ def summarise(sample: Sample, name: str, shares: np.ndarray) -> Summary:
             return formula.evaluate(dict(zip(names, drawn, strict=True)))
 
         return _from_draws(values, parts, columns, evaluate, weights, shares)
-    if values.censored.any() and name in sample.selection.derived:
-        # Without its components, only bounds can be trusted: the curve's geometric mean of a sum was 15% too high.
-        rows = ~values.missing
-        low, high = (percentiles(bound[rows], weights[rows], shares) for bound in (values.lower, values.upper))
-        return replace(_from_curve(values, weights, shares), low=low, high=high, geometric_mean=np.nan)
     if values.censored.any() and np.ptp(factor[~values.missing]) > 0:
         # Single precision restores the ties between values and limits that the division parted.
         lower, upper = ((bound / factor).astype(np.float32).astype(float) for bound in (values.lower, values.upper))
