@@ -39,7 +39,7 @@ def workflow_config(
     mappings = [mapping for source in sources for mapping in _mappings(source)]
     is_whole = all(any(key in source for source in sources if isinstance(source, dict)) for key in config)
     typed = _traced(config, sources if is_whole else [], mappings, MOST_LEVELS)
-    return interpreted(typed if default is None else _merged(_checked(parse_file(default), default), typed))
+    return interpreted(typed if default is None else merged(_checked(parse_file(default), default), typed))
 
 
 def _checked(tree: Any, path: PathLike) -> Settings:
@@ -50,10 +50,11 @@ def _checked(tree: Any, path: PathLike) -> Settings:
     return tree
 
 
-def _merged(base: Any, changes: Any) -> Any:
+def merged(base: Any, changes: Any) -> Any:
+    """`base` with `changes`, key by key at every level."""
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
-    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
+    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
 
 
 def _mappings(tree: Any) -> Iterator[Settings]:

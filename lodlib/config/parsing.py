@@ -87,7 +87,7 @@ def _require_bounded(text: str, name: str) -> None:
         else:
             continue
         opened[-1][1:] = opened[-1][1] + size, max(opened[-1][2], height)
-        place = f"{name}, line {event.start_mark.line + 1},"
+        place = f"{name}, line {getattr(event.start_mark, 'line', 0) + 1},"
         if isinstance(event, yaml.AliasEvent) and any(event.anchor == anchor for anchor, *_ in opened):
             raise InputError(f"{place} has the alias *{event.anchor} inside the value that it stands for. Remove it.")
         if len(opened) + height > MOST_LEVELS:

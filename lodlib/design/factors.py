@@ -58,8 +58,9 @@ def define_factor(node: ast.expr, rows: Interpreter) -> Factor:
     if function == "C":
         return _categorical(node, node.args[0], _options(node, ("contrasts", "reference", "levels")), rows)
     options = _options(node, _BASES[function])
-    if function == "cr":
-        options["constraints"] = "center"  # without it, the basis adds up to the intercept
+    # Without this constraint, the basis adds up to the intercept.
+    if function == "cr" and options.setdefault("constraints", "center") != "center":
+        raise InputError(f"The model has an intercept, so {label(node)} is always centred. Remove `constraints`.")
     for key, value in options.items():
         if not _is_valid_option(key, value):
             raise InputError(

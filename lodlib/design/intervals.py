@@ -15,7 +15,7 @@ from lodlib.measurement import Measurement
 
 Bounds = tuple[np.ndarray, np.ndarray]
 # The least argument of each function that does not take every number.
-_DOMAINS = {np.log: 0.0, np.log2: 0.0, np.log10: 0.0, np.sqrt: 0.0, np.log1p: -1.0}
+_DOMAINS: dict[np.ufunc, float] = {np.log: 0.0, np.log2: 0.0, np.log10: 0.0, np.sqrt: 0.0, np.log1p: -1.0}
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -40,9 +41,11 @@ class Labels:
         return next((text for code, text in levels.items() if _code(code) == _code(name)), name)
 
     def _entry(self, column: str) -> Label:
-        if column in self.by_column:
-            return self.by_column[column]
-        return next((own for name, own in self.by_column.items() if name.casefold() == column.casefold()), Label())
+        return self.by_column.get(column) or self._in_any_case.get(column.casefold(), Label())
+
+    @cached_property
+    def _in_any_case(self) -> dict[str, Label]:
+        return {name.casefold(): own for name, own in self.by_column.items()}
 
 
 def unmatched_levels(labels: Mapping[str, Label], frame: pd.DataFrame) -> list[str]:

@@ -33,14 +33,17 @@ class Tally:
     flow: list[FlowStep]
     losses: list[Loss] = field(default_factory=list)
 
-    def count(self, step: str, rows: int, always: bool = False) -> None:
-        if rows or always:
-            self.flow.append(FlowStep(step, int(rows), self.flow[-1].rows - int(rows)))
+    def count(self, step: str, left_out: np.ndarray, always: bool = False) -> None:
+        if always or left_out.any():
+            self._add(step, int(left_out.sum()))
+
+    def _add(self, step: str, left_out: int) -> None:
+        self.flow.append(FlowStep(step, left_out, self.flow[-1].rows - left_out))
 
     def lose(self, loss: Loss) -> None:
         if len(loss.rows):
             step = "Subset unknown because a value is missing" if loss.in_subset else f"Missing {loss.columns[0]}"
-            self.count(step, len(loss.rows))
+            self._add(step, len(loss.rows))
             self.losses.append(loss)
 
     def require_rows(self, name: str) -> None:
@@ -83,5 +86,6 @@ class Tally:
 def _remedy(losses: list[Loss]) -> str:
     for loss in losses:
         if loss.in_subset:
-            return f"If rows without {loss.columns[0]} belong in the subset, add `or isna({quoted(loss.columns[0])})`."
+            name = quoted(loss.columns[0])
+            return f"If such rows belong in the subset, write its test as in `({name} != 1 or isna({name}))`."
     return "Check why the values are missing, and whether the model needs these columns."

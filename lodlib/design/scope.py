@@ -111,7 +111,7 @@ def unlisted_measurements(table: Table, plain: Iterable[str], modelled: Collecti
     <0.5 count only in the `modelled` columns, whose non-detects a model can take; elsewhere they are refused.
     """
     beside = {column for column, role in table.extras if "unit" not in role}
-    specs = {}
+    specs: dict[str, Any] = {}
     for name in plain:
         column = table.frame[table.column(name)]
         if not (column.name in beside or (name in modelled and _has_signs(column))) or not meant_as_numbers(column):

@@ -59,7 +59,7 @@ def select_rows(
     if tally.losses:
         eligible = whole.take(whole.frame.index.isin(np.concatenate([table.frame.index, tally.lost_rows])))
         lost_levels = tally.lost_levels(groups_in(eligible, uses, categorical))
-    in_model = {*map(uses.scope.table.find, uses.in_rows), *uses.in_rows}
+    in_model = {*map(uses.scope.table.column, uses.in_rows), *uses.in_rows}
     warnings += [*tally.large_loss(), *lost_levels.values(), *survey.cautions(sampling)]
     warnings += overlooked.ignored_design(table, selection, in_model)
     warnings += overlooked.repeated_people(table, selection, in_model)
@@ -115,7 +115,7 @@ def _in_subset(table: Table, selection: Selection, uses: Uses, tally: Tally, war
     subset, names = str(selection.subset).strip(), columns_of(uses.subset)
     verdict, notes = apply_subset(table, subset, uses.subset, uses.specs)
     warnings += notes
-    tally.count(f"Outside the subset ({subset})", np.count_nonzero(verdict == 0), always=True)
+    tally.count(f"Outside the subset ({subset})", verdict == 0, always=True)
     unknown = np.isnan(verdict)
     blank = [name for name in names if table.frame[table.column(name)][unknown].hasnans]
     tally.lose(Loss(table.frame.index[unknown], blank or names, in_subset=True))
@@ -127,7 +127,7 @@ def _complete(
 ) -> tuple[Table, np.ndarray, Interpreter]:
     """The rows that have a weight and every value needed, their weights, and an interpreter for them."""
     weights = survey.weights(table)
-    tally.count(f"Weight of 0 ({survey.selection.weights})", np.count_nonzero(weights == 0))
+    tally.count(f"Weight of 0 ({survey.selection.weights})", weights == 0)
     tally.require_rows(table.name)
     table, weights = _take(table, weights != 0), weights[weights != 0]
 
@@ -138,7 +138,7 @@ def _complete(
         blanks = [rows.missing(ast.Name(name)) for name in columns_in(uses.measured.values())]
         unmeasured = np.all(blanks, axis=0) & bool(blanks)
         survey.refuse_unweighted(rows, unweighted & gaps.complete & ~unmeasured)
-        tally.count(f"No weight ({survey.selection.weights})", np.count_nonzero(unweighted))
+        tally.count(f"No weight ({survey.selection.weights})", unweighted)
     for name, positions in gaps.by_column:
         tally.lose(Loss(table.frame.index[positions[~unweighted[positions]]], [name]))
     tally.require_rows(table.name)

@@ -54,7 +54,7 @@ class Survey:
             raise InputError(
                 f"The weight {self.selection.weights} is missing in {counted(len(positions), 'row')} that would be "
                 f"analysed (the first: {self._locate(rows, positions[0])}). Check that it is the weight that goes with "
-                f"these measurements. To leave such rows out, add `{remedy or 'notna(weight)'}` to `subset`."
+                f"these measurements. To leave such rows out, require `{remedy or 'notna(weight)'}` in `subset`."
             )
 
     def _locate(self, rows: Interpreter, position: int) -> str:

@@ -104,6 +104,7 @@ def test_arithmetic_on_whole_numbers_is_in_floats():
         ("bs(age, df=print(1))", "not allowed"),
         ("poly(age, 100000)", "whole numbers from 1"),
         ("bs(age, df=1)", r"Cannot calculate bs\(age, df=1\)"),
+        ("cr(age, df=3, constraints=0)", "always centred"),
         ("C(race, reference=3)", "Choose from: 1, 2, 10"),
         ("C(race, levels=[1, 2])", "does not list"),
         ("I(sex == 'M')", "Its values are: f, m"),

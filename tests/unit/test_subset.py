@@ -200,7 +200,7 @@ def test_group_lost_to_an_unknown_subset_is_named_with_its_cause_and_a_remedy_th
         "50 of 95 rows (53%) are left out, because the subset is unknown where pregnant"
     )
     assert sample.warnings[1].startswith("Every row in which sex is m is left out (50 rows), because the subset")
-    with pytest.raises(InputError, match=r"where pregnant is missing.*add `or isna\(pregnant\)`"):
+    with pytest.raises(InputError, match=r"where pregnant is missing.*\(pregnant != 1 or isna\(pregnant\)\)"):
         build_design(["sex"], sample)
     mended = select(PEOPLE, "pregnant != 1 or isna(pregnant)", terms=["sex"])
     assert (len(mended.frame), mended.warnings) == (95, [])
