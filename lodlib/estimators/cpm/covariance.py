@@ -67,22 +67,23 @@ def _solved_squares(band: Tridiagonal, scores: "csr_array", factors: np.ndarray)
 
     Within a block of rows, the solution follows from that block's scores and the solution just outside it.
     """
-    from scipy.sparse import csr_array
-
     size = len(band.diagonal)
     squares = np.empty(size)
     for first in range(0, size, _BLOCK):
         end = min(first + _BLOCK, size)
-        right = scores[first:end]
-        for inside, outside in (first, first - 1), (end - 1, end):
-            if 0 <= outside < size:
-                coupling = np.zeros(size)
-                coupling[outside] = -band.beside[min(inside, outside)]
-                row = csr_array(([1.0], ([inside - first], [0])), shape=(end - first, 1))
-                right = right + row @ csr_array((band.solve(coupling) @ scores)[None, :])
+        couplings = np.zeros((size, 2), order="F")  # of the block's first and last row with their neighbours outside
+        if first > 0:
+            couplings[first - 1, 0] = -band.beside[first - 1]
+        if end < size:
+            couplings[end, 1] = -band.beside[end - 1]
+        own, outside = scores[first:end], scores.T @ band.solve(couplings)
+        weighted = own.multiply(factors)
+        across = weighted @ outside
+        products = np.block([[(weighted @ own.T).toarray(), across], [across.T, (outside.T * factors) @ outside]])
         block = Tridiagonal.factor(band.diagonal[first:end], band.beside[first : end - 1])
         inverse = block.solve(np.eye(end - first))
-        squares[first:end] = np.einsum("ij,ij->j", (right.multiply(factors) @ right.T) @ inverse, inverse)
+        inverse = np.vstack([inverse, inverse[[0, -1]]])
+        squares[first:end] = np.einsum("ij,ij->j", products @ inverse, inverse)
     return squares
 
 
