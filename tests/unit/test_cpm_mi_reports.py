@@ -124,7 +124,7 @@ def test_only_methods_of_one_scale_share_a_plot(cpm):
 
 def test_quantiles_outside_the_limits_print_as_such(cpm):
     _, section = cpm(covariates=["age"], curves={"quantiles": [0.02, 0.999], "thresholds": []})
-    assert [row[1].split()[0] for row in table(section, "typical row").rows] == ["<20", ">750000"]
+    assert [row[1].split()[0] for row in table(section, "typical covariates").rows] == ["<20", ">750,000"]
     (axes,) = plots(section)["curves_1"].axes
     assert {"<20", ">750,000"} <= {label.get_text() for label in axes.get_yticklabels()}
 

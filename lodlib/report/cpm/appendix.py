@@ -35,7 +35,11 @@ def coefficients(view: View, method: str, in_words: bool = False) -> Table:
     rows = view.rows(method)
     terms = term_words(view, rows) if in_words else rows["term"]
     limits = intervals(*(rows[column] for column in LIMITS))
-    note = f"The scale is the {rows['scale'].iloc[0]}, and there are {rows['n'].iloc[0]:,} rows." if len(rows) else ""
+    note = (
+        f"The scale is the {rows['scale'].iloc[0]}, and there are {rows['n'].iloc[0]:,} observations."
+        if len(rows)
+        else ""
+    )
     return Table(
         f"The coefficients of {method_phrase(method)}.",
         ["Term", f"Coefficient ({view.ci})", "Standard error", "p"],
@@ -48,8 +52,9 @@ def transformation(view: View, model: Model) -> Plot:
     limits, log = view.result.tables["limits"].query("state != 'detected'"), view.result.details.scale == "log"
     marks = sorted(set(pd.concat([limits["lower"], limits["upper"]]).dropna()))
     marks = marks if len(marks) <= MOST_LIMITS else []
+    where = " for typical covariates" * bool(view.settings.covariates)
     caption = (
-        f"The estimated distribution of {view.outcome}{' in the typical row' * bool(view.settings.covariates)}, on the "
+        f"The estimated distribution of {view.outcome}{where}, on the "
         f"{view.link} scale, with its pointwise {view.ci}. A straight line would mean that "
         f"{'the logarithm' if log else 'the untransformed outcome'} suits this link."
     )

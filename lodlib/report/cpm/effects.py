@@ -78,32 +78,27 @@ class Effects:
 
     @property
     def labels(self) -> list[str]:
-        return [f"{name} ({comparison})" for name, comparison in self.rows[["name", "comparison"]].to_numpy()]
+        return [f"{name}, {comparison}" for name, comparison in self.rows[["name", "comparison"]].to_numpy()]
 
     @property
     def title(self) -> str:
         return self.scale.title(self.view.settings.confidence)
 
     def sentences(self) -> list[str]:
-        """The first covariate's effect, since studies list their exposure first, and then where the others point."""
+        """The first covariate's effect, since studies list their exposure first, and then which others stand out."""
         first, outcome = self.rows.iloc[0], self.view.outcome
         size = self.scale.phrase(*first[LIMITS], self.view.settings.confidence)
         if self.scale.ratio:
-            finding = f"the odds ratio of a higher {outcome} was {size}"
+            finding = f"The odds ratio of a higher {outcome} was {size}"
         else:
             finding = f"{outcome} was {size}" + f" on the {self.view.link} scale" * (self.method == "cpm")
         adjusted = ", allowing for the other covariates" * (self.rows["name"].nunique() > 1)
-        sentences = [f"For {self.labels[0]}, {finding}{adjusted}; {p_equals(first['p_value'])}."]
+        sentences = [f"{finding} for {self.labels[0]}{adjusted}; {p_equals(first['p_value'])}."]
         if len(self.rows) > 1:
-            sides = {"higher": self.rows["conf_low"] > 0, "lower": self.rows["conf_high"] < 0}
-            labels = pd.Series(self.labels, self.rows.index)
-            clear = [
-                f"to {side} values for {sentence_list(labels[chosen], _MOST_NAMED)}"
-                for side, chosen in sides.items()
-                if chosen.any()
-            ]
-            verdict = f"the interval points {', and '.join(clear)}" if clear else "none shows a clear association"
-            sentences.append(f"Of all {len(self.rows):,} comparisons, {verdict}.")
+            clear = self.rows.loc[(self.rows["conf_low"] > 0) | (self.rows["conf_high"] < 0), "name"]
+            which = f", namely for {sentence_list(clear.unique(), _MOST_NAMED)}" if len(clear) else ""
+            count = f"{len(clear) or 'none'} of the {len(self.rows):,} comparisons"
+            sentences.append(f"In {count} the interval does not include {self.scale.null}{which}.")
         return sentences
 
     def table(self) -> Table:
@@ -119,10 +114,10 @@ class Effects:
             index = LINKS[self.view.settings.link].probabilistic_index
             columns[f"Probabilistic index ({self.view.ci})"] = intervals(*(index(x.to_numpy()) for x in self.limits))
             note += (
-                " The probabilistic index is the chance that, of two independent rows which differ only as stated, "
+                " The probabilistic index is the chance that, of two people who differ only as stated, "
                 "the first has the higher value; 0.5 is no association."
             )
-        size = counted(self.view.rows(self.method)["n"].iloc[0], "row")
+        size = counted(self.view.rows(self.method)["n"].iloc[0], "observation")
         if clusters := self.view.result.details.clusters:
             size += f" in {counted(clusters, 'cluster')}"
         caption = f"Associations with {self.view.outcome}, by {method_phrase(self.method)} ({size})."

@@ -76,6 +76,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, 
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         if np.allclose(x[1:] * x[0], x[:-1] * x[1], rtol=1e-9, atol=0) and x[-1] > 10 * x[0] > 0:
             axes.set_xscale("log")
+            plain_log_ticks(axes.xaxis, x[0], x[-1], most=4)
         else:
             axes.locator_params(axis="x", nbins=5)
         return

@@ -1,13 +1,12 @@
 """The methods paragraphs and references of a cpm analysis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from lodlib.report import descriptive
 from lodlib.report.cpm.effects import View
 from lodlib.report.formatting import exact_percent, percent, sentence_list
-from lodlib.report.methods import cited, design_sentences, linearised_errors, software
+from lodlib.report.methods import design_sentences, linearised_errors
 
-_REFERENCES = {
+REFERENCES = {
     "Tian et al., 2022": "Tian Y, Li C, Tu S, James NT, Harrell FE, Shepherd BE (2022). Addressing detection limits "
     "with semiparametric cumulative probability models.",
     "Liu et al., 2017": "Liu Q, Shepherd BE, Li C, Harrell FE (2017). Modeling continuous response variables using "
@@ -18,11 +17,7 @@ _STATES = {"below": "below a lower limit", "between": "between two limits", "abo
 
 
 def paragraphs(view: View) -> list[str]:
-    return [" ".join(_models(view)), " ".join(_inference(view)), *descriptive.methods(view.result.tables), software()]
-
-
-def references(paragraphs: Sequence[str]) -> list[str]:
-    return cited(paragraphs, _REFERENCES | descriptive.REFERENCES)
+    return [" ".join(_models(view)), " ".join(_inference(view))]
 
 
 def _models(view: View) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The report's section for a cpm analysis."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -26,6 +27,7 @@ from lodlib.report.formatting import (
     plain,
     sentence_list,
 )
+from lodlib.report.methods import cited
 
 _METHODS_IN_A_TABLE = 3
 _STATES = {"below": "Below a limit", "between": "Between limits", "detected": "Detected", "above": "Above a limit"}
@@ -35,8 +37,8 @@ def headline(result: Result[Details], settings: Analysis) -> Headline:
     view, method = View.of(result, settings), settings.methods[0]
     if len((effects := effects_of(view, method)).rows):
         return Headline(effects.sentences(), effects.table())
-    if method == "cpm" and len(result.tables["curves"]):
-        table = _typical(view)
+    if method == "cpm" and (model := result.details.model) and len(result.tables["curves"]):
+        table = _typical(view, model)
         quantity, estimate = table.rows[0]
         return Headline([f"For {view.outcome}, the {quantity.lower()} and its {view.ci} were {estimate}."], table)
     sentence = f"No coefficient of {method_phrase(method)} for {view.outcome} compares rows by itself."
@@ -53,7 +55,7 @@ def section(result: Result[Details], settings: Analysis) -> Section:
     findings: list[Block] = []
     certainty: list[Block] = []
     if model and settings.covariates and len(result.tables["curves"]):
-        findings += [Heading("Percentiles and probabilities"), _typical(view), *_curves(view, model)]
+        findings += [Heading("Percentiles and probabilities"), _typical(view, model), *_curves(view, model)]
     if model and settings.covariates:
         certainty.append(_tests(view, model))
     if settings.methods[1:] and settings.covariates:
@@ -66,7 +68,7 @@ def section(result: Result[Details], settings: Analysis) -> Section:
         findings=findings,
         certainty=certainty,
         methods=paragraphs,
-        references=methods.references(paragraphs),
+        references=cited(paragraphs, methods.REFERENCES),
         appendix=list(appendix.blocks(view, with_transformation=figure.name != "transformation")),
         glossary=view.words.glossary(result.details.meanings),
     )
@@ -86,6 +88,12 @@ def _headline_plot(view: View) -> Plot:
     return Plot("effects", f"The coefficients of {method_phrase(method)} for {view.outcome}.", figure)
 
 
+def _range(lower: float, upper: float) -> str:
+    if not math.isfinite(lower):
+        return f"<{plain(upper)}"
+    return f"{plain(lower)} to {plain(upper)}" if math.isfinite(upper) else f">{plain(lower)}"
+
+
 def _limits(view: View) -> Table:
     lines = []
     for state, group in view.result.tables["limits"].groupby("state", sort=False):
@@ -94,37 +102,38 @@ def _limits(view: View) -> Table:
             least, most = map(plain, pd.concat([lower, upper]).agg(["min", "max"]))
             texts = [f"{len(group):,} different limits, from {least} to {most}"]
             group = group[["rows", "share"]].agg(["sum"])
-        elif state in ("below", "above"):
-            texts = [f"<{plain(x)}" for x in upper] if state == "below" else [f">{plain(x)}" for x in lower]
         else:
-            texts = [f"{plain(low)} to {plain(high)}" for low, high in zip(lower, upper, strict=True)]
+            texts = list(map(_range, lower, upper))
         lines += [
             (_STATES[state], text, f"{count:,}", percent(share))
             for text, count, share in zip(texts, group["rows"], group["share"], strict=True)
         ]
-    note = "Rows and shares are not weighted." if view.settings.weights else ""
-    return Table(f"The limits of {view.outcome}.", ["State", "Values", "Rows", "Share"], lines, (0, 1), note)
+    note = "The numbers and shares are not weighted." if view.settings.weights else ""
+    return Table(f"The limits of {view.outcome}.", ["State", "Values", "Observations", "Share"], lines, (0, 1), note)
 
 
-def _typical(view: View) -> Table:
+def _typical(view: View, model: Model) -> Table:
     rows = view.result.tables["curves"].query("covariate == ''")
     percentiles, thresholds = rows[rows["quantile"].notna()], rows[rows["threshold"].notna()]
     names = [*map(percentile_name, percentiles["quantile"])]
     names += [f"Per cent of values over {plain(threshold)}" for threshold in thresholds["threshold"]]
-    cells = [f"{row.estimate_text} ({row.conf_low_text}, {row.conf_high_text})" for row in percentiles.itertuples()]
+    keys = percentiles[[f"{column}_text" for column in LIMITS]].to_numpy().ravel()
+    known = numbers(percentiles[LIMITS].to_numpy(float).ravel())
+    texts = [_range(*model.ranges[key]) if key in model.ranges else text for key, text in zip(keys, known, strict=True)]
+    cells = list(map("{} ({}, {})".format, texts[0::3], texts[1::3], texts[2::3]))
     cells += intervals(*(100 * thresholds[column] for column in LIMITS), least=1)
     lines = [
         (f"{name} ({note})" if note else name, cell)
         for name, note, cell in zip(names, rows["note"], cells, strict=True)
     ]
     held = view.held(view.result.details.typical)
-    caption = f"{view.outcome} in the typical row." if held else f"The distribution of {view.outcome}."
-    return Table(caption, ["Quantity", f"Estimate ({view.ci})"], lines, note=f"In that row, {held}." if held else "")
+    caption = f"{view.outcome} for typical covariates." if held else f"The distribution of {view.outcome}."
+    return Table(caption, ["Quantity", f"Estimate ({view.ci})"], lines, note=f"Here {held}." if held else "")
 
 
 def _curves(view: View, model: Model) -> Iterator[Block]:
     curves = view.result.tables["curves"].query("covariate != ''")
-    others = " The other covariates are those of the typical row." * (len(view.result.details.typical) > 1)
+    others = " The other covariates have their typical values." * (len(view.result.details.typical) > 1)
     for index, (name, rows) in enumerate(curves.groupby("covariate", sort=False), start=1):
         label, notes = view.words.expression(name), [note for note in rows["note"].unique() if note]
         remarks = f" In places {sentence_list(notes)}." if notes else ""
@@ -143,7 +152,7 @@ def _tests(view: View, model: Model) -> Table:
     reasons = [f"{DASH} is {note.rstrip('.')}." for note in tests["note"].unique() if note]
     return Table(
         f"{capitalised(tests['test'].iloc[0])} tests of each covariate in the cumulative probability model.",
-        ["Covariate", "Chi-squared", "Degrees of freedom", "p"],
+        ["Covariate", "Statistic", "Degrees of freedom", "p"],
         list(zip(*cells, strict=True)),
         note=" ".join(["A factor or a spline is tested as a whole.", *reasons]),
     )

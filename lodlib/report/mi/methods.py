@@ -1,14 +1,11 @@
 """The methods paragraphs and references of a trial analysis."""
 
-from collections.abc import Sequence
-
 from lodlib.analyses.mi.details import Details
-from lodlib.report import descriptive
 from lodlib.report.formatting import capitalised, counted, method_phrase, sentence_list
-from lodlib.report.methods import adjusted_for, cited, software
+from lodlib.report.methods import adjusted_for
 from lodlib.report.mi.contrasts import View
 
-_REFERENCES = {
+REFERENCES = {
     "Barnard and Rubin": "Barnard J, Rubin DB (1999). Small-sample degrees of freedom with multiple "
     "imputation. Biometrika 86:948-955.",
     "Little and Rubin": "Little RJA, Rubin DB (2002). Statistical Analysis with Missing Data, second edition. Wiley.",
@@ -44,11 +41,7 @@ def paragraphs(view: View) -> list[str]:
     total = " (between and within subjects together)" if details.subjects else ""
     first += [f"Effect sizes are differences divided by the residual standard deviation{total}.", view.adjustment]
     comparison = [" ".join(["Other methods were run for comparison.", *second])] if others else []
-    return [" ".join(first), *comparison, *descriptive.methods(view.result.tables), software()]
-
-
-def references(paragraphs: Sequence[str]) -> list[str]:
-    return cited(paragraphs, _REFERENCES | descriptive.REFERENCES)
+    return [" ".join(first), *comparison]
 
 
 def _model(view: View) -> str:

@@ -11,6 +11,7 @@ from lodlib.config.mi import Analysis
 from lodlib.report.blocks import Block, Heading, Headline, Paragraph, Plot, Section, Table
 from lodlib.report.coefficients import LIMITS, covariate_rows, interaction_note
 from lodlib.report.formatting import DASH, method_phrase, numbers, p_value, percent, without_repeats
+from lodlib.report.methods import cited
 from lodlib.report.mi import contrasts, methods
 from lodlib.report.mi.contrasts import View, clearest
 from lodlib.report.mi.figures import observed_and_imputed
@@ -56,10 +57,11 @@ def section(result: Result[Details], settings: Analysis) -> Section:
     return Section(
         headline=headline(result, settings),
         figure=Plot("contrasts", caption, _forest(view, [first])),
+        participants=list(_subjects(view)),
         measurements=[*measurements, _censoring(view, names)],
         certainty=list(_certainty(view, names)),
         methods=paragraphs,
-        references=methods.references(paragraphs),
+        references=cited(paragraphs, methods.REFERENCES),
         appendix=list(_appendix(view, names)),
         glossary=view.words.glossary(result.details.meanings),
     )
@@ -75,6 +77,11 @@ def _forest(view: View, chosen: list[str]) -> Figure:
     return contrasts.figure(view, {method: view.contrasts(method).loc[shown] for method in chosen})
 
 
+def _subjects(view: View) -> Iterator[Block]:
+    if subjects := view.result.details.subjects:
+        yield Paragraph(f"The observations are of {subjects:,} subjects. The tables count each observation.")
+
+
 def _censoring(view: View, names: list[str]) -> Table:
     counts = view.result.tables["censoring"]
     counts = counts[counts["biomarker"].isin(names)]
@@ -84,7 +91,7 @@ def _censoring(view: View, names: list[str]) -> Table:
         [*start, f"{row['rows']:,}", *(f"{row[state]:,} ({percent(row[state] / row['rows'])})" for state in states)]
         for start, row in zip(leading, counts.to_dict("records"), strict=True)
     ]
-    header = ["Biomarker", "Arm", "Rows", *(_STATES[state] for state in states)]
+    header = ["Biomarker", "Arm", "n", *(_STATES[state] for state in states)]
     return Table("Values outside the limits and missing values, by arm.", header, lines, (0, 1))
 
 
