@@ -107,6 +107,14 @@ def test_a_logarithm_is_stated_per_doubling_and_a_logged_outcome_in_per_cent(cpm
     assert change == pytest.approx(100 * np.expm1(10 * slopes["tobit", "age"]), abs=0.05)
 
 
+def test_a_condition_reads_yes_or_no_under_every_method(cpm):
+    keys = {"derived": {"old": "age >= 40"}, "methods": ["cpm", "tobit"], "curves": {"along": ["old"]}}
+    _, section = cpm(covariates=["old", "I(month > 6)"], **keys)
+    for shown in section.headline.table, table(section, "Tobit"):
+        assert [row[1] for row in shown.rows] == ["yes vs no"] * 2
+    assert [label.get_text() for label in plots(section)["curves_1"].axes[0].get_xticklabels()] == ["no", "yes"]
+
+
 def test_the_methods_paragraph_states_the_design_and_only_the_methods_that_ran(cpm):
     rows = example_cpm.simulate(patients=150).assign(w=lambda rows: rows["age"])
     keys = {"weights": "w", "strata": "site", "cluster": "patient", "curves": {"along": []}}

@@ -46,7 +46,7 @@ def _tobit(problem: Problem) -> Coefficients:
 def _imputation(problem: Problem, count: int, rng: np.random.Generator) -> Coefficients:
     if problem.is_survey:
         raise NotEstimableError(
-            "its imputation model cannot take `weights` or `strata`; the method tobit fits the same model with them"
+            "its imputation model cannot take `weights` or `strata`; use tobit, which fits the same model with them"
         )
     x, units, (lower, upper) = problem.x, problem.sampling.units, problem.outcome.bounds_on_scale()
     clusters = units if np.bincount(units).max() > 1 else None
@@ -78,7 +78,7 @@ def _logistic(problem: Problem) -> Coefficients:
     errors = np.sqrt(np.diag(fitted.covariance.coefficients))
     unknown = (
         f"Logistic regression leaves out {np.sum(~known):,} rows whose limits do not show whether "
-        f"{problem.label} is under {plain(limit)}. The method cpm uses them all."
+        f"{problem.label} is under {plain(limit)}. Prefer cpm, which uses them all."
     )
     return Coefficients(
         np.append(-at_zero, fitted.fit.coefficients),
@@ -103,7 +103,7 @@ def _median(problem: Problem) -> Coefficients:
     unsure = np.sum(outcome.censored & (lower - slack <= fitted) & (fitted <= upper + slack))
     warning = (
         f"Median regression sets censored values to their limits. In {unsure:,} such rows the fitted median "
-        "is itself outside the limit, which biases that method's coefficients. Prefer the method cpm."
+        "is itself outside the limit, which biases that method's coefficients. Prefer cpm."
     )
     df = min(problem.df, rows - columns)
     return Coefficients(estimate, np.sqrt(np.diag(covariance)), df, rows, warnings=(warning,) if unsure else ())

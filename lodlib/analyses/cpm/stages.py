@@ -135,7 +135,7 @@ def _fit_methods(
                 found = compare(method, problem, settings.imputations, np.random.default_rng(seed))
         except NotEstimableError as error:
             stop_if_headline(method, settings.methods, error)
-            warnings[method] = [f"The method {method} is not estimable for {problem.label}: {str(error).rstrip('.')}."]
+            warnings[method] = [f"{method} is not estimable for {problem.label}: {str(error).rstrip('.')}."]
             table = not_estimable_table(method, terms, len(problem.x), error).assign(residual_sd=np.nan)
         else:
             warnings[method] = list(found.warnings)

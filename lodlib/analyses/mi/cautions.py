@@ -92,7 +92,7 @@ def _about_correlation(marker: Biomarker, fit: Fit) -> Iterator[str]:
         yield (
             f"A random intercept does not describe how {marker.label} varies within subjects, who may "
             f"differ in their trends. The standard errors of {listing(terms)} may be too small by a factor of "
-            f"up to {ratios[1:].max():.1f}. For these terms use the method tobit, whose standard errors are robust."
+            f"up to {ratios[1:].max():.1f}. For these terms use tobit, whose standard errors are robust."
         )
 
 

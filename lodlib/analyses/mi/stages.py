@@ -17,7 +17,7 @@ from lodlib.analyses.mi.estimates import Rows, estimates_table, fit_rows
 from lodlib.analyses.mi.methods import Fit, fit_method
 from lodlib.analyses.mi.trial import Biomarker, Trial, lay_out, narrow
 from lodlib.analyses.mi.values import censoring_table, in_own_units, points_to_plot
-from lodlib.analyses.on_demand import TablesOnDemand, made_together
+from lodlib.analyses.on_demand import Maker, TablesOnDemand, made_together
 from lodlib.analyses.outcome import Prepared, about_derived, sample_tables
 from lodlib.analyses.result import Result
 from lodlib.config import mi as config
@@ -94,7 +94,7 @@ def analyse(
 
     estimates = estimates_table([rows for own in parts.values() for rows in own], settings.confidence, settings.adjust)
     by_arm = pd.Series(pd.Categorical.from_codes(trial.arm, pd.Index(trial.arms)), name=settings.treatment)
-    makers = {
+    makers: dict[str, Maker] = {
         "censoring": partial(censoring_table, outcomes, trial),
         **made_together(COMPLETED_TABLES, partial(_completed_tables, sample, settings, completed)),
         **sample_tables(sample, list(outcomes), trial.design, labels, by_arm),

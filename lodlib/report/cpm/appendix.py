@@ -6,10 +6,10 @@ import pandas as pd
 
 from lodlib.analyses.cpm.details import Model
 from lodlib.report.blocks import Block, Heading, Plot, Table
-from lodlib.report.coefficients import LIMITS
 from lodlib.report.cpm.effects import View
 from lodlib.report.cpm.figures import transformation_figure
 from lodlib.report.formatting import DASH, intervals, method_phrase, numbers, p_value
+from lodlib.report.outcome import LIMITS
 
 MOST_LIMITS = 12  # that are listed or drawn one by one
 

@@ -10,11 +10,9 @@ from lodlib.analyses.result import Result
 from lodlib.config.cpm import Analysis
 from lodlib.estimators.cpm.links import LINKS
 from lodlib.report.blocks import Table
-from lodlib.report.coefficients import LIMITS, covariate_rows, interaction_note, worded
 from lodlib.report.figures import forest_figure
 from lodlib.report.formatting import (
     counted,
-    exact_percent,
     intervals,
     method_phrase,
     p_equals,
@@ -23,8 +21,8 @@ from lodlib.report.formatting import (
     sentence_list,
     without_repeats,
 )
+from lodlib.report.outcome import LIMITS, OutcomeView, covariate_rows, interaction_note, worded
 from lodlib.report.scales import DIFFERENCE, Scale, percent_change, ratio
-from lodlib.report.wording import Words
 
 MOST_PLOTTED = 36
 _MOST_NAMED = 4
@@ -32,16 +30,9 @@ _LINK_NAMES = {"probit": "probit", "loglog": "log-log", "cloglog": "complementar
 
 
 @dataclass(frozen=True)
-class View:
-    """An analysis as each part of its report needs it."""
-
+class View(OutcomeView):
     result: Result[Details]
     settings: Analysis
-    words: Words
-
-    @classmethod
-    def of(cls, result: Result[Details], settings: Analysis) -> "View":
-        return cls(result, settings, Words.of(result.details.account, settings.labels))
 
     @property
     def outcome(self) -> str:
@@ -51,17 +42,13 @@ class View:
     def link(self) -> str:
         return _LINK_NAMES[self.settings.link]
 
-    @property
-    def ci(self) -> str:
-        return f"{exact_percent(self.settings.confidence)} CI"
-
     def rows(self, method: str) -> pd.DataFrame:
         return self.result.estimates[self.result.estimates["method"] == method]
 
     def held(self, values: dict[str, str]) -> str:
         """As in "Age is 40 and Sex is Female"."""
         words = self.words
-        return sentence_list(f"{words.column(name)} is {words.level(name, value)}" for name, value in values.items())
+        return sentence_list(f"{words.quantity(name)[0]} is {words.level(name, code)}" for name, code in values.items())
 
 
 @dataclass(frozen=True)
@@ -87,7 +74,7 @@ class Effects:
     def sentences(self) -> list[str]:
         """The first covariate's effect, since studies list their exposure first, and then which others stand out."""
         first, outcome = self.rows.iloc[0], self.view.outcome
-        size = self.scale.phrase(*first[LIMITS], self.view.settings.confidence)
+        size = self.scale.phrase(first.estimate, first.conf_low, first.conf_high, self.view.settings.confidence)
         if self.scale.ratio:
             finding = f"The odds ratio of a higher {outcome} was {size}"
         else:
@@ -96,9 +83,11 @@ class Effects:
         sentences = [f"{finding} for {self.labels[0]}{adjusted}; {p_equals(first['p_value'])}."]
         if len(self.rows) > 1:
             clear = self.rows.loc[(self.rows["conf_low"] > 0) | (self.rows["conf_high"] < 0), "name"]
-            which = f", namely for {sentence_list(clear.unique(), _MOST_NAMED)}" if len(clear) else ""
-            count = f"{len(clear) or 'none'} of the {len(self.rows):,} comparisons"
-            sentences.append(f"In {count} the interval does not include {self.scale.null}{which}.")
+            count, names = f"of the {len(self.rows):,} comparisons", sentence_list(clear.unique(), _MOST_NAMED)
+            if len(clear):
+                sentences.append(f"In {len(clear)} {count} the interval does not include {self.scale.null}: {names}.")
+            else:
+                sentences.append(f"In each {count} the interval includes {self.scale.null}, which is no association.")
         return sentences
 
     def table(self) -> Table:
@@ -112,7 +101,8 @@ class Effects:
         note = self.meaning
         if self.method == "cpm":
             index = LINKS[self.view.settings.link].probabilistic_index
-            columns[f"Probabilistic index ({self.view.ci})"] = intervals(*(index(x.to_numpy()) for x in self.limits))
+            estimates, lows, highs = index(self.rows[LIMITS].to_numpy().T)
+            columns[f"Probabilistic index ({self.view.ci})"] = intervals(estimates, lows, highs)
             note += (
                 " The probabilistic index is the chance that, of two people who differ only as stated, "
                 "the first has the higher value; 0.5 is no association."

@@ -1,6 +1,6 @@
 """Figures of a cumulative probability model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from lodlib.report.coefficients import LIMITS
 from lodlib.report.figures import COLOURS, GREY, new_figure, plain_log_ticks, wrapped
 from lodlib.report.formatting import plain
+from lodlib.report.outcome import LIMITS
 
 Ranges = Mapping[str, tuple[float, float]]  # the bounds of each quantile that has no number, by its text
 
@@ -60,7 +60,8 @@ def percentile_name(level: float) -> str:
 def _heights(rows: pd.DataFrame, ranges: Ranges) -> list[np.ndarray]:
     """Where to draw quantiles: "<20" at 20, and "1 to 3" at 2 with its band from 1 to 3."""
     heights = []
-    for column, place in zip(LIMITS, (np.mean, np.min, np.max), strict=True):
+    places: list[Callable[..., float]] = [np.mean, min, max]
+    for column, place in zip(LIMITS, places, strict=True):
         height = rows[column].to_numpy(float, copy=True)
         for row in np.flatnonzero(np.isnan(height)):
             height[row] = place([end for end in ranges[rows[f"{column}_text"].iloc[row]] if np.isfinite(end)])
@@ -76,7 +77,6 @@ def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, 
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         if np.allclose(x[1:] * x[0], x[:-1] * x[1], rtol=1e-9, atol=0) and x[-1] > 10 * x[0] > 0:
             axes.set_xscale("log")
-            plain_log_ticks(axes.xaxis, x[0], x[-1], most=4)
         else:
             axes.locator_params(axis="x", nbins=5)
         return

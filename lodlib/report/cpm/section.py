@@ -10,7 +10,6 @@ from lodlib.analyses.cpm.details import Details, Model
 from lodlib.analyses.result import Result
 from lodlib.config.cpm import Analysis
 from lodlib.report.blocks import Block, Heading, Headline, Paragraph, Plot, Section, Table
-from lodlib.report.coefficients import LIMITS
 from lodlib.report.cpm import appendix, methods
 from lodlib.report.cpm.effects import MOST_PLOTTED, Effects, View, effects_of
 from lodlib.report.cpm.figures import curves_figure, percentile_name
@@ -28,29 +27,31 @@ from lodlib.report.formatting import (
     sentence_list,
 )
 from lodlib.report.methods import cited
+from lodlib.report.outcome import LIMITS
 
 _METHODS_IN_A_TABLE = 3
 _STATES = {"below": "Below a limit", "between": "Between limits", "detected": "Detected", "above": "Above a limit"}
 
 
 def headline(result: Result[Details], settings: Analysis) -> Headline:
-    view, method = View.of(result, settings), settings.methods[0]
+    view, method = View(result, settings), settings.methods[0]
     if len((effects := effects_of(view, method)).rows):
         return Headline(effects.sentences(), effects.table())
     if method == "cpm" and (model := result.details.model) and len(result.tables["curves"]):
         table = _typical(view, model)
         quantity, estimate = table.rows[0]
         return Headline([f"For {view.outcome}, the {quantity.lower()} and its {view.ci} were {estimate}."], table)
-    sentence = f"No coefficient of {method_phrase(method)} for {view.outcome} compares rows by itself."
+    lacks = "only splines, whose coefficients cannot be read one by one" if settings.covariates else "no covariates"
+    sentence = f"{view.outcome} was analysed by {method_phrase(method)}, with {lacks}."
     return Headline([sentence], appendix.coefficients(view, method, in_words=True))
 
 
 def headline_figure(result: Result[Details], settings: Analysis) -> Figure:
-    return _headline_plot(View.of(result, settings)).figure
+    return _headline_plot(View(result, settings)).figure
 
 
 def section(result: Result[Details], settings: Analysis) -> Section:
-    view, model = View.of(result, settings), result.details.model
+    view, model = View(result, settings), result.details.model
     first, figure = headline(result, settings), _headline_plot(view)
     findings: list[Block] = []
     certainty: list[Block] = []
@@ -121,7 +122,8 @@ def _typical(view: View, model: Model) -> Table:
     known = numbers(percentiles[LIMITS].to_numpy(float).ravel())
     texts = [_range(*model.ranges[key]) if key in model.ranges else text for key, text in zip(keys, known, strict=True)]
     cells = list(map("{} ({}, {})".format, texts[0::3], texts[1::3], texts[2::3]))
-    cells += intervals(*(100 * thresholds[column] for column in LIMITS), least=1)
+    estimates, lows, highs = 100 * thresholds[LIMITS].to_numpy(float).T
+    cells += intervals(estimates, lows, highs, least=1)
     lines = [
         (f"{name} ({note})" if note else name, cell)
         for name, note, cell in zip(names, rows["note"], cells, strict=True)

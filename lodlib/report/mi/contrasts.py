@@ -10,11 +10,9 @@ from lodlib.analyses.mi.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.mi import Analysis
 from lodlib.report.blocks import Table
-from lodlib.report.coefficients import LIMITS
 from lodlib.report.figures import forest_figure
 from lodlib.report.formatting import (
     DASH,
-    exact_percent,
     intervals,
     method_label,
     p_equals,
@@ -22,27 +20,16 @@ from lodlib.report.formatting import (
     without_repeats,
 )
 from lodlib.report.methods import adjustment
+from lodlib.report.outcome import LIMITS, OutcomeView
 from lodlib.report.scales import DIFFERENCE, Scale
-from lodlib.report.wording import Words
 
 FOLD = ["fold_change", "fold_change_low", "fold_change_high"]
 
 
 @dataclass(frozen=True)
-class View:
-    """An analysis as each part of its report needs it."""
-
+class View(OutcomeView):
     result: Result[Details]
     settings: Analysis
-    words: Words
-
-    @classmethod
-    def of(cls, result: Result[Details], settings: Analysis) -> "View":
-        return cls(result, settings, Words.of(result.details.account, settings.labels))
-
-    @property
-    def ci(self) -> str:
-        return f"{exact_percent(self.settings.confidence)} CI"
 
     @property
     def reference(self) -> str:
@@ -78,7 +65,7 @@ def clearest(rows: pd.DataFrame, most: int) -> pd.Index:
 
 def sentences(view: View, rows: pd.DataFrame) -> list[str]:
     best, count, alpha = rows.loc[clearest(rows, 1)[0]], rows["p_value"].count(), 1 - view.settings.confidence
-    size = view.scale(best["biomarker"]).phrase(*best[LIMITS], view.settings.confidence)
+    size = view.scale(best["biomarker"]).phrase(best.estimate, best.conf_low, best.conf_high, view.settings.confidence)
     finding = f"{best['label']} was {size} with {best['arm_label']} than with {view.reference}"
     if count == 1:
         return [f"{finding}; {p_equals(best['p_value'])}."]

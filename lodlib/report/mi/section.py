@@ -9,12 +9,12 @@ from lodlib.analyses.mi.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.mi import Analysis
 from lodlib.report.blocks import Block, Heading, Headline, Paragraph, Plot, Section, Table
-from lodlib.report.coefficients import LIMITS, covariate_rows, interaction_note
 from lodlib.report.formatting import DASH, method_phrase, numbers, p_value, percent, without_repeats
 from lodlib.report.methods import cited
 from lodlib.report.mi import contrasts, methods
 from lodlib.report.mi.contrasts import View, clearest
 from lodlib.report.mi.figures import observed_and_imputed
+from lodlib.report.outcome import LIMITS, covariate_rows, interaction_note
 
 MOST_CONTRASTS = 30  # in the headline table and in a figure
 MOST_IN_DETAIL = 24  # biomarkers in the other tables and figures
@@ -28,7 +28,7 @@ _STATES = {
 
 
 def headline(result: Result[Details], settings: Analysis) -> Headline:
-    view = View.of(result, settings)
+    view = View(result, settings)
     rows = view.contrasts(settings.methods[0])
     caption = f"Each arm compared with {view.reference}, by {method_phrase(settings.methods[0])}.{_part_of(rows)}"
     notes = ["A fold change is a ratio of geometric means."] if rows["is_ratio"].any() else []
@@ -40,11 +40,11 @@ def headline(result: Result[Details], settings: Analysis) -> Headline:
 
 
 def headline_figure(result: Result[Details], settings: Analysis) -> Figure:
-    return _forest(View.of(result, settings), settings.methods[:1])
+    return _forest(View(result, settings), settings.methods[:1])
 
 
 def section(result: Result[Details], settings: Analysis) -> Section:
-    view, first = View.of(result, settings), settings.methods[0]
+    view, first = View(result, settings), settings.methods[0]
     rows, names = view.contrasts(first), settings.biomarkers
     measurements: list[Block] = []
     if len(names) > MOST_IN_DETAIL:

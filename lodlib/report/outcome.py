@@ -1,15 +1,50 @@
-"""The covariates' effects in a model of a measured outcome (cpm and mi), in a reader's words and units."""
+"""What the reports of cpm and mi share: the view of a result, and the covariates' effects in a reader's units."""
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
+from lodlib.analyses.result import Result
+from lodlib.config.selection import Label
+from lodlib.design.labels import Labels
 from lodlib.design.meaning import FactorMeaning, Meaning
+from lodlib.design.syntax import is_condition, parse_expression
+from lodlib.errors import InputError
+from lodlib.report.formatting import exact_percent
 from lodlib.report.scales import per
 from lodlib.report.wording import Words
 
 LIMITS = ["estimate", "conf_low", "conf_high"]
+_YES_OR_NO = Label(levels={"1": "yes", "0": "no"})
+
+
+@dataclass(frozen=True)
+class OutcomeView:
+    """An analysis as each part of its report needs it."""
+
+    result: Result[Any]
+    settings: Any
+
+    @cached_property
+    def words(self) -> Words:
+        """A condition's values read yes and no, unless they have labels."""
+        details, conditions = self.result.details, {}
+        words = Words.of(details.account, self.settings.labels)
+        in_terms = {each.expression: each.expression for term in details.meanings.values() for each in term.factors}
+        for name, text in (in_terms | details.account.derived).items():
+            with suppress(InputError):
+                if is_condition(parse_expression(text, words.columns)):
+                    conditions[name] = _YES_OR_NO
+        return replace(words, labels=Labels.merged(words.labels.by_column, conditions))
+
+    @property
+    def ci(self) -> str:
+        return f"{exact_percent(self.settings.confidence)} CI"
 
 
 def worded(words: Words, factor: FactorMeaning, step: float = 1) -> tuple[str, str, float]:
@@ -17,6 +52,9 @@ def worded(words: Words, factor: FactorMeaning, step: float = 1) -> tuple[str, s
 
     One unit of a natural logarithm is shown as a doubling.
     """
+    is_labelled = all(words.level(factor.expression, code) != code for code in ("0", "1"))
+    if is_labelled and step == 1 and factor.level is None and factor.function is None:
+        factor = replace(factor, level="1", reference="0")
     name, comparison = words.term(Meaning([factor]))
     if factor.function == "log" and step == 1 and factor.level is None:
         step = math.log(2)
