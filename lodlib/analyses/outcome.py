@@ -32,7 +32,8 @@ class Prepared:
 def about_derived(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
     """A sum with a non-detect lies in an interval that starts at the other parts, and so follows the sum itself."""
     for name in outcomes:
-        if name in sample.selection.derived and (rows := int(sample.measurements[name].between.sum())):
+        has_parts = name in sample.formulas and len(sample.formulas[name].components) > 1
+        if has_parts and (rows := int(sample.measurements[name].between.sum())):
             yield (
                 f"{name} is calculated from values outside their limits, so in {rows:,} rows it is known only to lie "
                 "in an interval. The model takes such intervals to be unrelated to the value within them, which may "

@@ -277,7 +277,9 @@ def test_derived_columns_equal_columns_of_the_file(rows):
 
 
 def test_a_sum_with_non_detects_is_an_interval_and_is_warned_about(rows):
-    result = fit_cpm(rows, LIMITS, outcome="total", covariates=["male"], derived={"total": "y + age / 10"})
+    result = fit_cpm(
+        rows, LIMITS | {"age": {}}, outcome="total", covariates=["male"], derived={"total": "y + age / 10"}
+    )
     counts = result.tables["limits"].groupby("state")["rows"].sum()
     assert counts["between"] == (rows["flag"] == 1).sum() and counts["above"] == (rows["flag"] == 2).sum()
     assert "known only to lie in an interval" in result.warnings[0]

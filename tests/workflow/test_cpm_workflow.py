@@ -11,7 +11,12 @@ def test_the_workflow_gives_the_numbers_of_the_python_interface(run_workflow, tm
     keys = {
         "outcome": "viral_load",
         "covariates": ["cr(age, df=3)", "site"],
-        "methods": ["cpm", "mi"],
+        "methods": ["cpm", "tobit", "mi"],
+        "derived": {"w": "1 + (sex == 'female')"},
+        "weights": "w",
+        "strata": "site",
+        "cluster": "patient",
+        "subset": "age > 25",
         "curves": {"quantiles": [0.05, 0.5]},
     }
     run_workflow(tmp_path, {"data": data, "seed": 7, "analyses": {"load": {"model": "cpm", **keys}}})

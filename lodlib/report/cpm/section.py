@@ -30,7 +30,12 @@ from lodlib.report.methods import cited
 from lodlib.report.outcome import LIMITS
 
 _METHODS_IN_A_TABLE = 3
-_STATES = {"below": "Below a limit", "between": "Between limits", "detected": "Detected", "above": "Above a limit"}
+_STATES = {
+    "below": "Below a limit",
+    "between": "Between limits",
+    "detected": "Within the limits",
+    "above": "Above a limit",
+}
 
 
 def headline(result: Result[Details], settings: Analysis) -> Headline:
@@ -91,8 +96,8 @@ def _headline_plot(view: View) -> Plot:
 
 def _range(lower: float, upper: float) -> str:
     if not math.isfinite(lower):
-        return f"<{plain(upper)}"
-    return f"{plain(lower)} to {plain(upper)}" if math.isfinite(upper) else f">{plain(lower)}"
+        return f"<{plain(upper, 7)}"
+    return f"{plain(lower, 7)} to {plain(upper, 7)}" if math.isfinite(upper) else f">{plain(lower, 7)}"
 
 
 def _limits(view: View) -> Table:
@@ -117,7 +122,7 @@ def _typical(view: View, model: Model) -> Table:
     rows = view.result.tables["curves"].query("covariate == ''")
     percentiles, thresholds = rows[rows["quantile"].notna()], rows[rows["threshold"].notna()]
     names = [*map(percentile_name, percentiles["quantile"])]
-    names += [f"Per cent of values over {plain(threshold)}" for threshold in thresholds["threshold"]]
+    names += [f"Per cent of values over {plain(threshold, 7)}" for threshold in thresholds["threshold"]]
     keys = percentiles[[f"{column}_text" for column in LIMITS]].to_numpy().ravel()
     known = numbers(percentiles[LIMITS].to_numpy(float).ravel())
     texts = [_range(*model.ranges[key]) if key in model.ranges else text for key, text in zip(keys, known, strict=True)]

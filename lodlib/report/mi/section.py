@@ -19,7 +19,7 @@ from lodlib.report.outcome import LIMITS, covariate_rows, interaction_note
 MOST_CONTRASTS = 30  # in the headline table and in a figure
 MOST_IN_DETAIL = 24  # biomarkers in the other tables and figures
 _STATES = {
-    "detected": "Detected",
+    "detected": "Within the limits",
     "below": "Below the limit",
     "above": "Above the limit",
     "between": "Between limits",
