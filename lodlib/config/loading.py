@@ -37,8 +37,10 @@ def workflow_config(
         with suppress(InputError):  # Snakemake takes what is not YAML for text
             sources.append({key: parse_text(text, key)})
     mappings = [mapping for source in sources for mapping in _mappings(source)]
-    is_whole = all(any(key in source for source in sources if isinstance(source, dict)) for key in config)
-    typed = _traced(config, sources if is_whole else [], mappings, MOST_LEVELS)
+    roots = [source for source in sources if isinstance(source, dict)]
+    is_part = any(_gives(mapping, config) for mapping in mappings if all(mapping is not root for root in roots))
+    is_whole = not is_part and all(any(key in root for root in roots) for key in config)
+    typed = _traced(config, roots if is_whole else [], mappings, MOST_LEVELS)
     return interpreted(typed if default is None else merged(_checked(parse_file(default), default), typed))
 
 

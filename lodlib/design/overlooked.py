@@ -22,7 +22,8 @@ _DESIGN_COLUMNS = {
 }
 _PERSON = r"subject|subj|usubj|patient|participant|person|individual|mother|mom|woman|child|infant|volunteer|donor"
 _IDENTIFIER = (
-    rf"id|seqn|pid|ptid|eid|(study|record|family|household|twin)[_. ]?id|({_PERSON})([_. ]?(id|no|number|code))?"
+    rf"id|seqn|(p|e|pt|pat|sub|part|study|record|sample|family|household|twin)[_. ]?id"
+    rf"|(id[_. ]?)?({_PERSON})([_. ]?(id|no|number|code))?"
 )
 _FEWEST_PEOPLE = 5  # a column with fewer values, such as patient (yes or no), is a category
 _FEWEST_SETS = 15

@@ -64,6 +64,11 @@ def test_module_gets_codes_as_typed_from_any_part_of_its_parents_config(tmp_path
     assert workflow_config({"data": part["data"]}, [path]) == {"data": expected["data"]}
 
 
+def test_module_is_not_confused_by_its_parents_keys_of_the_same_name(tmp_path):
+    path = written(tmp_path, "data: {keep: {site: 3}}\nlod: {data: {keep: {site: 010}}}")
+    assert workflow_config(snakemake_config([path])["lod"], [path]) == {"data": {"keep": {"site": "010"}}}
+
+
 def test_module_config_written_in_python_is_left_alone(tmp_path):
     path = written(tmp_path, "title: 010\nthreads: 2")
     config = {"title": "A", "data": {"file": "a.csv", "keep": {"site": [8, "010"]}}}
