@@ -1,88 +1,86 @@
-"""`lodlib init DIR --data FILE`: draft a config from the user's own file."""
+"""`lodlib init DIR --data FILE`: draft a config from the user's own files."""
 
 import os
-import re
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from lodlib.commands.draft_analyses import as_yaml, proposed_analyses
 from lodlib.config.loading import DEFAULT_CONFIG
 from lodlib.errors import InputError
+from lodlib.reading.files import TO_FILL_IN
 from lodlib.reading.formats.workbook import SeveralSheetsError
-from lodlib.reading.recognition.measurements import Proposal, long_layout, measurements_in, unpaired_columns
+from lodlib.reading.recognition.companions import unpaired_columns, varies_within_samples
+from lodlib.reading.recognition.layouts import fixed_width_layout, long_layout
+from lodlib.reading.recognition.measurements import Proposal, measurements_in
+from lodlib.reading.recognition.several_files import Arrangement, arrange
 from lodlib.reading.table import Table
-from lodlib.reading.tables.file_limits import TO_FILL_IN
+from lodlib.reading.tables.long import spread
 from lodlib.reading.tables.sources import read_table
 from lodlib.storage import write_text
 
-_TEMPLATES = """\
-# Remove the leading "# " from `analyses:` and from the analyses you want, and name your columns in them.
-# analyses:
-#   exposures_and_outcome:
-#     model: glm                # exposures that fall below limits
-#     outcome: OUTCOME
-#     family: gaussian          # gaussian, binomial or poisson
-#     exposures: {all}
-#     covariates: []            # such as [age, C(site), log(creatinine)]
-#   measured_outcome:
-#     model: cpm                # an outcome that falls outside limits
-#     outcome: {first}
-#     covariates: [COVARIATE]
-#   trial:
-#     model: mi                 # a trial's biomarker with non-detects and missing values
-#     outcome: {first}
-#     treatment: ARM
-"""
+_MOST_LISTED = 300  # columns of a file
 
 
-def draft_study(directory: str | os.PathLike[str], data_file: str | os.PathLike[str]) -> Path:
-    """Write DIR/config/config.yaml for `data_file`, and return its path. No limit is ever guessed."""
+def draft_study(directory: str | os.PathLike[str], files: Sequence[Path]) -> Path:
+    """Write DIR/config/config.yaml for the data in `files`, and return its path. No limit is ever guessed."""
     target = Path(directory) / DEFAULT_CONFIG
     if target.exists() or target.is_symlink():
         raise InputError(f"{target} exists already. Choose another directory.")
-    source, remarks, table = _read(os.fspath(data_file))
-    proposals = measurements_in(table)
-    source["file"] = _path_from(Path(directory), Path(data_file))
-    names = list(proposals) or ["MEASUREMENT"]
+    resolved = [file.resolve() for file in files]
+    if twice := [file for file in files if resolved.count(file.resolve()) > 1]:
+        raise InputError(f"{twice[0]} is given twice. Name each file once.")
+    sources, tables = zip(*map(_read, files), strict=True)
+    for source, file in zip(sources, files, strict=True):
+        source.keys["file"] = _path_from(Path(directory), file)
+    arrangement = arrange(tables)
+    proposals: dict[str, Proposal] = {}
+    for table in tables:
+        for name, proposal in measurements_in(table).items():
+            proposals.setdefault(name, proposal)
+    unpaired = list(dict.fromkeys(name for table in tables for name in unpaired_columns(table)))
+    specs = {name: proposal.keys for name, proposal in proposals.items()}
     lines = [
         "# A draft from the data's own columns and cells. Read it through, then run `lodlib check` and",
         f"# `lodlib run` in the folder above this one. Replace each {TO_FILL_IN}: no limit was guessed.",
         "",
         "data:",
-        *_entries(source, remarks, "  "),
+        *_indented(_data(sources, arrangement)),
         "",
-        *_comment("Columns", list(table.frame.columns)),
+        *(line for file, table in zip(files, tables, strict=True) for line in _columns(file, table, proposals)),
         "",
         *_measurements(proposals),
-        *_comment("These look like flags or limits, but not clearly of one column", unpaired_columns(table)),
+        *_comment("These look like flags or limits, but not clearly of one column", list(map(as_yaml, unpaired))),
         "",
-        _TEMPLATES.format(all=_yaml(names), first=_yaml(names[0])),
+        *proposed_analyses(tables, specs, len(arrangement.parts)),
     ]
-    write_text(target, "\n".join(lines))
+    write_text(target, "\n".join(lines) + "\n")
     return target
 
 
-def _read(path: str) -> tuple[dict[str, Any], dict[str, str], Table]:
-    """The config's `data` for the file, remarks on its keys, and the table that it gives."""
-    source: dict[str, Any] = {"file": path}
-    remarks = {}
+def _read(file: Path) -> tuple[Proposal, Table]:
+    """The config's `data` for one file, and the table that it gives."""
+    source = Proposal({"file": os.fspath(file)})
+    if spans := fixed_width_layout(file):
+        source.give("fixed_width", spans, "first and last character, as in all linked mortality files to 2019")
     try:
-        table = read_table(source, {})
+        table = read_table(source.keys, {})
     except SeveralSheetsError as error:
-        source["sheet"] = error.sheets[0]
-        remarks["sheet"] = f"the largest; there is also {_yaml(error.sheets[1:])}"
-        table = read_table(source, {})
+        source.give("sheet", error.sheets[0], f"the largest; there is also {as_yaml(error.sheets[1:])}")
+        table = read_table(source.keys, {})
+    if table.warnings:
+        source.remarks["file"] = "`lodlib check` has warnings about its rows"
     if layout := long_layout(table):
         try:
-            table = read_table({**source, "long": layout}, {})
+            table = spread(table, {"long": layout}, {})
         except InputError:
-            remarks["file"] = "if it has a row per sample and analyte, describe that under `long`"
+            source.remarks["file"] = "if it has a row per sample and analyte, describe that under `long`"
         else:
-            source["long"] = layout
-            remarks["long"] = "one row per sample and analyte; `keep` beside it can leave out controls"
-    return source, remarks, table
+            repeats = any("duplicate results" in fault for fault in table.column_faults.values())
+            about = "some results are repeated: add to `sample`, or set `duplicates`" if repeats else None
+            source.give("long", layout, about or "one row per sample and analyte; `keep` can leave out controls")
+    return source, table
 
 
 def _path_from(directory: Path, file: Path) -> str:
@@ -96,6 +94,27 @@ def _path_from(directory: Path, file: Path) -> str:
         return file.as_posix()
 
 
+def _data(sources: Sequence[Proposal], arrangement: Arrangement) -> list[str]:
+    def joined(positions: list[int]) -> list[str]:
+        if len(positions) == 1:
+            return _entries(sources[positions[0]])
+        join = Proposal()
+        if arrangement.keys:
+            join.keys["join_on"] = arrangement.keys[0] if len(arrangement.keys) == 1 else arrangement.keys
+        else:
+            join.give("join_on", TO_FILL_IN, "the column that identifies a row in all files; `rename` it where need be")
+        if arrangement.many_to_one:
+            join.give("many_to_one", True, "the first file has several rows for one key")
+        return ["files:", *_items([joined([position]) for position in positions]), *_entries(join)]
+
+    parts = [joined(part) for part in arrangement.parts]
+    return (
+        parts[0]
+        if len(parts) == 1
+        else ["stack:  # one under another; the column `part` tells them apart", *_items(parts)]
+    )
+
+
 def _measurements(proposals: dict[str, Proposal]) -> list[str]:
     lines = [
         "# The columns that have detection limits. Add any that are not listed, in one of these forms:",
@@ -105,36 +124,41 @@ def _measurements(proposals: dict[str, Proposal]) -> list[str]:
         "measurements:" if proposals else "measurements: {}",
     ]
     for name, proposal in proposals.items():
-        lines.append(f"  {_yaml(name)}:" + ("" if proposal.keys or proposal.offered else " {}"))
-        lines += _entries(proposal.keys, proposal.remarks, "    ")
-        lines += _entries(proposal.offered, proposal.remarks, "    # ")
+        entries = _entries(proposal)
+        lines += _indented([f"{as_yaml(name)}:" + ("" if entries else " {}"), *_indented(entries)])
     return lines
 
 
-def _entries(keys: dict[str, Any], remarks: dict[str, str], indent: str) -> list[str]:
-    lines = []
-    for key, value in keys.items():
-        remark = f"  # {remarks[key]}" if key in remarks else ""
-        if key == "long":
-            lines += [f"{indent}{key}:{remark}", *_entries(value, {}, indent + "  ")]
-        else:
-            lines.append(f"{indent}{key}: {_yaml(value)}{remark}")
-    return lines
+def _entries(proposal: Proposal) -> list[str]:
+    def lines(key: str, value: Any) -> list[str]:
+        remark = f"  # {proposal.remarks[key]}" if key in proposal.remarks else ""
+        if key in ("long", "fixed_width"):
+            return [f"{key}:{remark}", *_indented(_entries(Proposal(value)))]
+        return [f"{key}: {as_yaml(value)}{remark}"]
+
+    given = [line for key, value in proposal.keys.items() for line in lines(key, value)]
+    return given + [f"# {line}" for key, value in proposal.offered.items() for line in lines(key, value)]
 
 
-def _comment(title: str, names: list[str]) -> list[str]:
-    text = f"{title}: {_yaml(names[:300])[1:-1]}{', ...' if len(names) > 300 else ''}" if names else ""
+def _indented(lines: list[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+def _items(entries: list[list[str]]) -> list[str]:
+    return _indented([line for first, *rest in entries for line in (f"- {first}", *_indented(rest))])
+
+
+def _columns(file: Path, table: Table, measurements: dict[str, Proposal]) -> list[str]:
+    """The columns that an analysis can name besides the measurements, each with the label that the file gives it."""
+    flags = {flag for proposal in measurements.values() for flag in proposal.keys.get("below", {})}
+    texts = []
+    for name in table.frame:
+        if name not in measurements and name not in flags and not varies_within_samples(table, name):
+            label = table.labels[name].label if name in table.labels else None
+            texts.append(as_yaml(name) + (f" {as_yaml([label])}" if label else ""))
+    return _comment(f"Other columns of {as_yaml(file.name)}", texts)
+
+
+def _comment(title: str, texts: list[str]) -> list[str]:
+    text = f"{title}: {', '.join(texts[:_MOST_LISTED])}{', ...' if len(texts) > _MOST_LISTED else ''}" if texts else ""
     return textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
-
-
-def _yaml(value: Any) -> str:
-    """A value on one line. Text is quoted unless it is plainly a name, so that it can only stay text."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_yaml, value)) + "]"
-    if not isinstance(value, str):
-        return yaml.safe_dump([value], default_flow_style=True).strip()[1:-1]
-    if re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and yaml.safe_load(value) == value:
-        return value
-    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**6).strip()

@@ -7,12 +7,14 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lodlib.errors import InputError
 from lodlib.reading.files import as_list
-from lodlib.reading.numbers import PLAIN, in_ascii, plain_numbers
+from lodlib.reading.numbers import PLAIN, in_ascii, plain_numbers, with_decimal_point
+from lodlib.reading.text import as_cells
 
 
 class Kind(IntEnum):
@@ -34,8 +36,8 @@ _QUANTITATION = "loq lloq lq ql pql quantitationlimit quantificationlimit limito
 _UPPER = "uloq ulod ulq loq range upperlimit quantitationlimit quantificationlimit"
 _BUILT_IN: Words = {
     **{sign + name: Kind.BELOW for name in _DETECTION.split() for sign in ("<", "below")},
-    **{sign + name: Kind.UNQUANTIFIED for name in _QUANTITATION.split() for sign in ("<", "below")},
-    **{sign + name: Kind.ABOVE for name in _UPPER.split() for sign in (">", "above")},
+    **{sign + name: Kind.UNQUANTIFIED for name in _QUANTITATION.split() for sign in ("<", "below", "presentbelow")},
+    **{sign + name: Kind.ABOVE for name in _UPPER.split() for sign in (">", "above", "presentabove")},
     **dict.fromkeys(("<", "lessthan", "nd", "bdl", "bld", "blod", "u", "uj", "oor<", "<oor"), Kind.BELOW),
     **dict.fromkeys(("notdetected", "non-detect", "nondetect", "undetected", "undetectable"), Kind.BELOW),
     **dict.fromkeys(("belowdetection", "belowrange", "targetnotdetected", "tnd"), Kind.BELOW),
@@ -133,20 +135,28 @@ def parse_numbers(numbers: np.ndarray, words: Words) -> Cells:
 
 def parse_texts(texts: pa.Array, words: Words) -> Cells:
     """`parse_cell` for a column: the two common forms at once, and each other distinct cell once."""
-    numbers = plain_numbers(texts)
-    cells = parse_numbers(numbers, words)
-    rest = np.flatnonzero(np.isnan(numbers) & texts.is_valid().to_numpy(zero_copy_only=False))
-    if not words:
-        others = texts.take(rest)
-        limits = plain_numbers(pc.if_else(pc.starts_with(others, "<"), pc.utf8_slice_codeunits(others, 1), None))
-        simple = np.isfinite(limits)
-        cells.kind[rest[simple]], cells.number[rest[simple]] = Kind.BELOW, limits[simple]
-        rest = rest[~simple]
+    under = pc.starts_with(texts, "<").fill_null(False)
+    numbers = plain_numbers(pc.if_else(under, pc.utf8_slice_codeunits(texts, 1), texts))
+    stated = under.to_numpy(zero_copy_only=False)
+    cells = parse_numbers(np.where(stated, np.nan, numbers), words)
+    # The user's words may give a cell such as <1 another meaning.
+    simple = stated & np.isfinite(numbers) & (not words)
+    cells.kind[simple], cells.number[simple] = Kind.BELOW, numbers[simple]
+    rest = np.flatnonzero((np.isnan(numbers) | stated) & ~simple & texts.is_valid().to_numpy(zero_copy_only=False))
     if len(rest):
         encoded = texts.take(rest).dictionary_encode()
         parsed = np.array([parse_cell(text, words) for text in encoded.dictionary.to_pylist()], dtype=float)
         parsed[np.isinf(parsed[:, 1])] = Kind.UNKNOWN, np.nan
         cells.kind[rest], cells.number[rest] = parsed[encoded.indices.to_numpy()].T
+    return cells
+
+
+def cells_in(column: pd.Series, words: Words) -> Cells:
+    if column.dtype.kind in "iuf":
+        return parse_numbers(column.to_numpy(float), words)
+    texts, doubtful = with_decimal_point(as_cells(column))
+    cells = parse_texts(texts, words)
+    cells.kind[doubtful] = Kind.UNKNOWN
     return cells
 
 

@@ -10,13 +10,16 @@ Source = dict[str, Any]
 
 MOST_BYTES = 2 * 1024**3
 MOST_ROWS = 5_000_000
+MOST_COLUMNS = 200_000
 MOST_CELLS = 200_000_000
+LIMITS = ("limit", "upper_limit", "quantitation_limit")
+TO_FILL_IN = "FILL_IN"  # what a drafted config has where only the user knows the value
 
 _KINDS = ("file", "files", "stack")
 # Set beside `files` or `stack`, these hold for every file beneath that does not set its own.
 _INHERITED = (
-    *("sheet", "header_row", "skip_rows", "keep_rows", "encoding", "separator", "decimal"),
-    *("missing", "text_columns", "match_case", "value_labels", "long"),
+    *("sheet", "header_row", "last_row", "skip_rows", "keep_rows", "encoding", "separator", "fixed_width"),
+    *("decimal", "missing", "text_columns", "match_case", "value_labels", "long"),
 )
 
 
@@ -41,6 +44,8 @@ def as_source(data: Any) -> Source:
             "Config key data.join_on is missing. Name the column that identifies a row in every file, "
             "or list the files under `stack` if they hold different rows of the same columns."
         )
+    if source.get("join_on") == TO_FILL_IN:
+        raise InputError(f"Config key data.join_on is still {TO_FILL_IN}. Name the column that identifies a row.")
     for key, kind in (("join_on", "files"), ("many_to_one", "files"), ("part_column", "stack")):
         if key in source and kind not in source:
             raise InputError(f"Config key data.{key} has no effect without `{kind}` beside it. Remove it.")
@@ -94,9 +99,16 @@ def _require_readable(path: str) -> None:
 
 
 def require_size(name: str, rows: int, columns: int = 1) -> None:
-    if rows > MOST_ROWS or rows * columns > MOST_CELLS:
-        size = f"{rows:,} rows" + ("" if rows > MOST_ROWS else f" of {columns:,} columns")
-        raise InputError(
-            f"{name} has {size}, and lodlib reads up to {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. "
-            "Keep only the rows and columns that you need."
-        )
+    if rows > MOST_ROWS:
+        raise too_large(name, f"{rows:,} rows")
+    if columns > MOST_COLUMNS:
+        raise too_large(name, f"{columns:,} columns")
+    if rows * columns > MOST_CELLS:
+        raise too_large(name, f"{rows:,} rows of {columns:,} columns")
+
+
+def too_large(name: str, size: str) -> InputError:
+    return InputError(
+        f"{name} has {size}, and lodlib reads up to {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and "
+        f"{MOST_CELLS:,} cells. Keep only the rows and columns that you need."
+    )

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lodlib.reading.files import as_list
-from lodlib.reading.numbers import PLAIN
+from lodlib.reading.numbers import IDENTIFIER, PLAIN
 from lodlib.reading.table import fold
 
-# YAML reads an unquoted yes or no as a boolean, and R writes T and F.
+# The config's true, and its yes in a column without that word, match all of these. R writes T and F.
 _TRUTH = dict.fromkeys(("true", "yes", "t", "y"), 1.0) | dict.fromkeys(("false", "no", "f", "n"), 0.0)
+_IDENTIFIER = re.compile(IDENTIFIER)
 
 
 def flag_key(value: Any) -> float | str:
@@ -29,17 +30,34 @@ def flag_keys(column: pd.Series | np.ndarray) -> tuple[np.ndarray, list[float | 
 
 
 def is_flagged(column: pd.Series | np.ndarray, values: Any) -> np.ndarray:
-    codes, keys = flag_keys(column)
-    wanted = {flag_key(value) for value in as_list(values)}
+    codes, distinct = pd.factorize(column)
+    cells = [*distinct.tolist(), ""]  # a blank has the code -1
+    keys = [flag_key(cell) for cell in cells]
+    found = np.zeros(len(cells), bool)
     for value in as_list(values):
-        if isinstance(value, bool):
-            wanted |= {word for word, truth in _TRUTH.items() if truth == value}
-    return np.array([key in wanted for key in keys])[codes]
+        wanted = {flag_key(value)}
+        truth = float(value) if isinstance(value, bool) else None
+        if isinstance(value, str) and fold(value) in ("yes", "no") and fold(value) not in keys:
+            truth = _TRUTH[fold(value)]
+        if truth is not None:
+            wanted |= {truth, *(word for word, meaning in _TRUTH.items() if meaning == truth)}
+        alike = [at for at, key in enumerate(keys) if key in wanted]
+        # 010 matches 10, unless the column has both and so tells them apart.
+        if any(_IDENTIFIER.fullmatch(str(cells[at])) for at in alike):
+            alike = [at for at in alike if cells[at] == str(value)] or alike
+        found[alike] = True
+    return found[codes]
 
 
 def unit_key(unit: object) -> str:
     """The form in which units are compared: µg/L, ug/l and mcg/L are one."""
     return fold(unit).replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+
+
+def mixed_units(units: np.ndarray | None) -> list[Any]:
+    """One spelling of each unit if there are several units; else none."""
+    spellings = {} if units is None else {unit_key(unit): unit for unit in pd.unique(units) if pd.notna(unit)}
+    return list(spellings.values()) if len(spellings) > 1 else []
 
 
 def shown(key: Any) -> str:

@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 PLAIN = rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}"
+IDENTIFIER = "^(?:0[0-9]+|[0-9]{16,})$"  # digits that would lose something as a number
 _COMMA = rf"[+-]?[0-9]*,[0-9]+{_EXPONENT}"
+_NUMERIC = re.compile(rf"[<>]? ?(?:{PLAIN}|{_COMMA})")
 _GROUP = "[1-9][0-9]{0,2}"
 
 
@@ -53,7 +55,7 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def _bytes(cells: pa.Array) -> bytes:
+def content(cells: pa.Array) -> bytes:
     """All the cells' text end to end, which is searched far sooner than each cell in turn."""
     data = cells.buffers()[2]
     return b"" if data is None else data.to_pybytes()
@@ -61,7 +63,7 @@ def _bytes(cells: pa.Array) -> bytes:
 
 def plain_numbers(cells: pa.Array) -> np.ndarray:
     """Cells that are numbers as a program writes them, correctly rounded; NaN for the others."""
-    if not _bytes(cells).translate(None, b"0123456789.-"):
+    if not content(cells).translate(None, b"0123456789.-"):
         with suppress(pa.ArrowInvalid):
             return np.array(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))
     is_number = pc.match_substring_regex(cells, f"^{PLAIN}$")
@@ -70,7 +72,7 @@ def plain_numbers(cells: pa.Array) -> np.ndarray:
 
 def in_ascii(cells: pa.Array) -> pa.Array:
     """Replace full-width digits, typographic minus signs and special spaces."""
-    if _bytes(cells).isascii():
+    if content(cells).isascii():
         return cells
     encoded = cells.dictionary_encode()
     distinct = [text.translate(_TYPOGRAPHIC) for text in encoded.dictionary.to_pylist()]
@@ -78,7 +80,7 @@ def in_ascii(cells: pa.Array) -> pa.Array:
 
 
 def marks_in(cells: pa.Array) -> Marks:
-    found, text = dict.fromkeys(".,", False), _bytes(cells)
+    found, text = dict.fromkeys(".,", False), content(cells)
     for mark in (mark for mark in found if mark.encode() in text):
         # The first cells nearly always decide, which spares the search through a long column.
         found[mark] = any(
@@ -103,7 +105,7 @@ def with_decimal_point(
     """
     cells = in_ascii(cells)
     comma_style = decimal == "," or (decimal is None and (separator == ";" or bool(file and file.comma)))
-    if not (comma_style or matches(cells, r",|[ '’][0-9]{3}|\.[0-9]{3}\.").any()):
+    if not (comma_style or _may_have_other_marks(cells)):
         return cells, np.zeros(len(cells), dtype=bool)
     if matches(cells, "[0-9][ '’][0-9]{3}").any():
         cells = _replaced(cells, matches(cells, _SPACED), "([0-9])[ '’]([0-9]{3})", r"\1\2", times=2)
@@ -131,6 +133,17 @@ def with_decimal_point(
     return cells, doubtful
 
 
+def _may_have_other_marks(cells: pa.Array) -> bool:
+    """Whether any cell may have a comma or groups of digits. Most columns are cleared without a pattern."""
+    text = content(cells)
+    if (
+        not any(mark.encode() in text for mark in ", '’")
+        and text.count(b".") == pc.match_substring(cells, ".").true_count
+    ):
+        return False
+    return bool(matches(cells, r",|[ '’][0-9]{3}|\.[0-9]{3}\.").any())
+
+
 def _replaced(cells: pa.Array, where: np.ndarray, pattern: str, by: str, times: int = 1) -> pa.Array:
     if not where.any():
         return cells
@@ -142,7 +155,7 @@ def _replaced(cells: pa.Array, where: np.ndarray, pattern: str, by: str, times: 
 
 def looks_numeric(text: str) -> bool:
     """A cheap test for single cells, good enough to tell a header from a row of data."""
-    return re.fullmatch(rf"[<>]? ?(?:{PLAIN}|{_COMMA})", text) is not None
+    return _NUMERIC.fullmatch(text) is not None
 
 
 def as_text(number: float) -> str:

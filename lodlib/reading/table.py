@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,8 @@ class Table:
     column_warnings: dict[str, list[str]] = field(default_factory=dict)
     column_faults: dict[str, str] = field(default_factory=dict)  # raised only if the column is used
     extras: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)  # by (column, role)
+    headings: dict[tuple[str, str], str] = field(default_factory=dict)  # the file's name for an extra, or for values
+    specs: Mapping[str, Any] = field(default_factory=dict)  # the measurements it was read for, by folded name
     labels: dict[str, Label] = field(default_factory=dict)  # those that SAS, Stata and SPSS files carry
     notes: list[str] = field(default_factory=list)  # how each file was read
     before_subset: pd.DataFrame | None = None
@@ -85,12 +88,35 @@ class Table:
         file, row = divmod(int(self.places.get(found, self.places[None])[label]), ROWS_PER_FILE)
         return f"{self.files[file]}, row {row}"
 
+    def describe(self, column: str, where: np.ndarray, most: int = 8) -> str:
+        """Each distinct cell of `column` among the rows in `where`, with the places where it stands."""
+        cells = self.frame[column][where]
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        texts = []
+        for code, cell in enumerate(distinct[:most]):
+            text = "a blank" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else str(cell).removesuffix(".0")
+            texts.append(f"{text} ({self.locate_all(cells.index[codes == code], column)})")
+        return "; ".join(texts) + (f"; and {len(distinct) - most:,} more" if len(distinct) > most else "")
+
+    def locate_all(self, labels: pd.Index, column: str) -> str:
+        places = [self.locate(label, column) for label in labels[:5]]
+        file = places[0].rpartition("row ")[0]
+        rows = places[0] + "".join(f", {place.removeprefix(file + 'row ')}" for place in places[1:])
+        return rows + (f" and {len(labels) - 5:,} more" if len(labels) > 5 else "")
+
     def find(self, name: str) -> str | None:
         """The column that `name` means, whatever its letter case and spacing."""
         if name in self.frame.columns:
             return name
-        matches = [column for column in self.frame.columns if fold(column) == fold(name)]
-        return matches[0] if len(matches) == 1 else None
+        return self._by_folded_name.get(fold(name))
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, str | None]:
+        """None where several columns share a folded name."""
+        found: dict[str, str | None] = {}
+        for column in self.frame.columns.tolist():
+            found[fold(column)] = None if fold(column) in found else column
+        return found
 
     def column(self, name: str, key: str = "") -> str:
         """As `find`, for a column that must exist. `key` is the config key that names it."""
@@ -122,12 +148,16 @@ class Table:
             places={**self.places, **table.places},
             column_warnings={**self.column_warnings, **table.column_warnings},
             extras={**self.extras, **table.extras},
+            headings={**self.headings, **table.headings},
             labels={**self.labels, **table.labels},
         )
 
     def renamed(self, names: Mapping[Any, str]) -> "Table":
         def by_new_name(items: Mapping[Any, Any]) -> dict[Any, Any]:
             return {names.get(column, column): item for column, item in items.items()}
+
+        def by_new_pair(items: Mapping[tuple[str, str], Any]) -> dict[tuple[str, str], Any]:
+            return {(names.get(column, column), role): item for (column, role), item in items.items()}
 
         return replace(
             self,
@@ -137,7 +167,8 @@ class Table:
             column_warnings=by_new_name(self.column_warnings),
             labels=by_new_name(self.labels),
             column_faults=by_new_name(self.column_faults),
-            extras={(names.get(column, column), role): item for (column, role), item in self.extras.items()},
+            extras=by_new_pair(self.extras),
+            headings=by_new_pair(self.headings),
         )
 
     def extra(self, column: str, role: str) -> np.ndarray | None:

@@ -8,7 +8,8 @@ from yaml import safe_load
 
 from lodlib import InputError
 from lodlib.commands.check import check
-from lodlib.commands.drafting import _yaml, draft_study
+from lodlib.commands.draft_analyses import as_yaml
+from lodlib.commands.drafting import draft_study
 from lodlib.config.loading import read_config
 from lodlib.config.schema import complete_config
 
@@ -17,7 +18,7 @@ from lodlib.config.schema import complete_config
 def draft(tmp_path):
     def draft(**columns):
         pd.DataFrame(columns).to_csv(tmp_path / "my lab.csv", index=False)
-        path = draft_study(tmp_path / "study", tmp_path / "my lab.csv")
+        path = draft_study(tmp_path / "study", [tmp_path / "my lab.csv"])
         complete_config(read_config(path))
         return read_config(path)
 
@@ -47,7 +48,7 @@ def test_cells_flags_and_limit_columns_are_recognised(draft, tmp_path, monkeypat
 
 
 def test_no_limit_is_guessed(draft, tmp_path, monkeypatch):
-    config = draft(Pb=["ND", "2", "3"], URXUCD=[0.025, 0.036, 1], URDUCDLC=[1, 0, 0], As=[0.5, 1, 2], As_cens=[1, 0, 0])
+    config = draft(Pb=["ND", "2", "3"], URXUCD=[None, 0.036, 1], URDUCDLC=[1, 0, 0], As=[0.5, 1, 2], As_cens=[1, 0, 0])
     assert [spec["limit"] for spec in config["measurements"].values()] == ["FILL_IN"] * 3
     monkeypatch.chdir(tmp_path / "study")
     with pytest.raises(InputError, match="measurements.URXUCD.limit is still FILL_IN"):
@@ -79,15 +80,15 @@ def test_odd_names_stay_text_also_in_the_templates(draft, tmp_path):
 
 @given(st.text())
 def test_any_text_is_quoted_on_one_line(text):
-    assert len(_yaml(text).splitlines()) == 1
-    assert safe_load(f"key: {_yaml({text: [text]})}") == {"key": {text: [text]}}
+    assert len(as_yaml(text).splitlines()) == 1
+    assert safe_load(f"key: {as_yaml({text: [text]})}") == {"key": {text: [text]}}
 
 
 def test_the_largest_sheet_is_named(tmp_path):
     with pd.ExcelWriter(tmp_path / "lab.xlsx") as book:
         pd.DataFrame({"note": ["draft"]}).to_excel(book, sheet_name="Notes", index=False)
         pd.DataFrame({"id": [1, 2], "Hg": ["<1", 2]}).to_excel(book, sheet_name="2021", index=False)
-    assert read_config(draft_study(tmp_path, tmp_path / "lab.xlsx"))["data"] == {"file": "lab.xlsx", "sheet": "2021"}
+    assert read_config(draft_study(tmp_path, [tmp_path / "lab.xlsx"]))["data"] == {"file": "lab.xlsx", "sheet": "2021"}
 
 
 def test_a_config_is_never_overwritten(draft):
@@ -99,7 +100,7 @@ def test_a_config_is_never_overwritten(draft):
 def test_every_real_file_gives_a_valid_draft(public_data, tmp_path):
     found = {}
     for file in sorted((public_data / "lab-files").iterdir()):
-        found[file.name] = complete_config(read_config(draft_study(tmp_path / file.stem, file)))
+        found[file.name] = complete_config(read_config(draft_study(tmp_path / file.stem, [file])))
     assert {name for name, config in found.items() if "long" in config["data"]} == {
         "sediment_long.xls",
         "send_is.xpt",
@@ -124,4 +125,4 @@ def test_the_meaning_of_a_word_is_not_guessed(draft, tmp_path):
 
 def test_a_distant_file_keeps_its_full_path(tmp_path):
     (file := tmp_path / "lab.csv").write_text("id,Hg\n1,<1\n2,3\n")
-    assert read_config(draft_study(tmp_path / "my" / "study", file))["data"] == {"file": file.as_posix()}
+    assert read_config(draft_study(tmp_path / "my" / "study", [file]))["data"] == {"file": file.as_posix()}

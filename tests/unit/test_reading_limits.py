@@ -114,7 +114,7 @@ def test_specific_gravity():
         ({"below": {"f": 1}}, {"x": [">4"], "f": [1]}, "contradict"),
         ({"below": {"f": "left"}}, {"x": [1, 2], "f": ["L", "none"]}, "'left'.*never occurs"),
         ({"below": {"f": 1}}, {"x": [1, 2], "f": ["U", None]}, "never occurs"),
-        ({"divide_by": "cr"}, {"x": [1, 1], "cr": [0, "<5"]}, r"must be positive.*row 1.*row 2"),
+        ({"divide_by": "cr"}, {"x": [1, 1], "cr": [0, "<0"]}, r"must be positive.*row 1.*row 2"),
         ({"specific_gravity": {"column": "g", "reference": 1.02}}, {"x": [1], "g": [1020]}, "between 1 and 1.1"),
     ],
 )

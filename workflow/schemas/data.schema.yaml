@@ -34,6 +34,17 @@ $defs:
       part_column: {description: Name of the new column that tells the parts apart. By default `part`., type: string}
       sheet: &sheet {description: 'Name of the sheet, or its position from 1.', type: [string, integer]}
       header_row: &header_row {description: 'Row of the column names, from 1.', type: integer, minimum: 1}
+      last_row: &last_row {description: 'The last row to read, as a spreadsheet numbers it.', type: integer, minimum: 1}
+      fixed_width:
+        description: For a text file without separators, each column's first and last character, counting from 1.
+        type: object
+        minProperties: 1
+        additionalProperties:
+          description: The first and last character, such as [1, 6].
+          type: array
+          items: {type: integer, minimum: 1}
+          minItems: 2
+          maxItems: 2
       skip_rows: &skip_rows
         description: Rows that are not data, by the numbers that a spreadsheet shows.
         type: array
@@ -75,6 +86,7 @@ $defs:
           value: *column
           qualifier: *column
           unit: *column
+          limit_unit: *column
           limit: *column
           upper_limit: *column
           quantitation_limit: *column
@@ -107,6 +119,7 @@ $defs:
           keep: *keep
           sheet: *sheet
           header_row: *header_row
+          last_row: *last_row
           skip_rows: *skip_rows
           encoding: *encoding
           separator: *separator
@@ -142,6 +155,10 @@ $defs:
         additionalProperties: {$ref: "#/$defs/cell_values", minItems: 1}
       above: *flags
       between: *flags
+      filled_with:
+        description: What the cells flagged as below hold, which is the limit, the limit over sqrt(2), or half of it.
+        enum: [lod, lod_sqrt2, lod_half]
+      lower_bound: {description: Column of each row's lower bound. The measurement's own column holds the upper., type: string}
       words:
         description: The laboratory's own words, codes and qualifiers, by their meaning.
         type: object
@@ -153,7 +170,7 @@ $defs:
           missing: *words
           detected: *words
       units:
-        description: For a long file with mixed units, the factor that converts each unit.
+        description: For a long file with mixed units, the factor that converts each unit. `none` is a blank unit.
         type: object
         additionalProperties: {type: number, exclusiveMinimum: 0}
       divide_by: {description: 'Column, such as creatinine, that divides values and limits.', type: string}

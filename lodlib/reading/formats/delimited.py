@@ -1,8 +1,6 @@
-"""Split a text file into cells, whatever its encoding and separator."""
+"""Split a text file into cells, whatever its separator."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
 from collections import Counter
@@ -10,97 +8,100 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from lodlib.errors import InputError
-from lodlib.reading.files import MOST_BYTES, Source, require_size
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lodlib.errors import InputError, listing
+from lodlib.reading import files
+from lodlib.reading.files import Source, require_size
+from lodlib.reading.formats.decoding import decode
 from lodlib.reading.formats.grid import Grid, grid_of
+from lodlib.reading.formats.opening import CHUNK
 from lodlib.reading.numbers import looks_numeric
+from lodlib.reading.text import trimmed
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _BY_NAME = {"tab": "\t", "\\t": "\t", "space": " "}
-_BYTE_ORDER_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_HEAD = 120_000  # characters from which the separator is told
 
 
-def read_delimited(source: Source) -> Grid:
-    path = source["file"]
-    raw = _content(path)
-    require_size(path, max(raw.count(b"\n"), raw.count(b"\r")) - 1)
-    text, encoding, guessed = _decoded(path, raw, source.get("encoding"))
-    del raw
-    if "\0" in text and not re.search(r"[\x01-\x08]", text):  # the padding of fixed-width exports
-        text = text.replace("\0", "")
-    if "\0" in text or re.match(r"\s*(<(!doctype|html|\?xml)|version https://git-lfs)", text[:200], re.IGNORECASE):
-        raise InputError(
-            f"{path} is not a table in a format that lodlib reads. Save it as CSV, xlsx, parquet, "
-            "or a SAS, Stata or SPSS file. If it was downloaded, check that the download is the data."
-        )
-    if not re.search(r'[^\s,;"]', text):
-        raise InputError(f"{path} is empty. Export it again.")
+def read_delimited(source: Source, path: Path) -> Grid:
+    name = source["file"]
+    declared = _BY_NAME.get(source.get("separator", ""), source.get("separator"))
+    csv.field_size_limit(2**31 - 1)
+    _require_few_cells(name, path, declared)
+    text, encoding, guessed = decode(source, path.read_bytes())
     # Excel's hint `sep=;` and the fences of a table copied from Markdown become empty lines.
     hint = re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE)
     text = text[hint.end() :] if hint else text
     if "```" in text:
         text = re.sub(r"(?m)^```\w*[ \t]*(?=\r?$)", "", text)
-    separator = source.get("separator") or (hint[1] if hint else _separator(text))
-    separator = _BY_NAME.get(separator, separator)
+    separator = declared or (hint[1] if hint else _separator(text))
     description = f"{encoding} text separated by {_SEPARATORS.get(separator, repr(separator))}"
-    grid = grid_of(path, _records(path, text, separator), description, separator)
-    if guessed:
-        grid.guessed_encoding = encoding
+    raw = text.encode()
+    del text
+    if columns := _regular_columns(name, raw, separator):
+        grid = Grid(name, columns, np.full(len(columns[0]), len(columns)), description)
+    else:
+        doubtful: list[int] = []
+        grid = grid_of(name, _records(name, raw, separator, doubtful), description)
+        if doubtful:
+            grid.warnings.append(
+                f"{name} has a quoted cell whose lines look like further rows (row {listing(doubtful)}). It was "
+                "read as one cell. If they are rows, remove the quotation marks."
+            )
+    grid.separator, grid.guessed_encoding = separator, encoding if guessed else ""
+    grid.ends_within_line = not raw.endswith((b"\n", b"\r"))
     return grid
 
 
-def _content(path: str) -> bytes:
-    raw = Path(path).read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        try:
-            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MOST_BYTES + 1)
-        except Exception as error:  # gzip and zlib share no class of error
-            raise InputError(f"{path} is a damaged gzip file. Copy it again.") from error
-        if len(raw) > MOST_BYTES:
-            raise InputError(f"{path} unpacks to over {MOST_BYTES // 1024**3} GiB. Save fewer rows or columns.")
-    return raw
+def _require_few_cells(name: str, path: Path, separator: str | None) -> None:
+    """Count the cells of a large file before any of it is held in memory."""
+    if path.stat().st_size < files.MOST_CELLS:
+        return
+    cells = 0
+    with path.open("rb") as file:
+        while chunk := file.read(CHUNK):
+            separator = separator or _separator(chunk[:_HEAD].decode("latin-1").replace("\0", ""))
+            cells += chunk.count(separator.encode()) + chunk.count(b"\n")
+            if separator == " ":  # a run of spaces is one separator
+                spaces = np.frombuffer(chunk, np.uint8) == ord(" ")
+                cells -= int(np.count_nonzero(spaces[1:] & spaces[:-1]))
+            if cells > files.MOST_CELLS:
+                raise files.too_large(name, f"over {files.MOST_CELLS:,} cells")
 
 
-def _decoded(path: str, raw: bytes, declared: str | None) -> tuple[str, str, bool]:
-    """The text, its encoding, and whether that is a guess."""
-    known = declared or next((name for marks, name in _BYTE_ORDER_MARKS if raw.startswith(marks)), None)
-    head = raw[:400]
-    if known is None and head.count(0) > len(head) / 4 and not (any(head[::2]) and any(head[1::2])):
-        known = "utf-16-le" if any(head[::2]) else "utf-16-be"
+def _regular_columns(name: str, raw: bytes, separator: str) -> list[pa.Array]:
+    """The columns of a file whose every line is a row of the same length; else none. Arrow reads these far sooner."""
+    if separator == " " or not separator.isascii() or raw.count(b'"') % 2:
+        return []
+    if b' "' in raw and re.search(rb'[\r\n%s] +"' % re.escape(separator.encode()), b"\n" + raw):
+        return []  # Arrow takes a quotation mark after a space for text
+    first = re.match(rb"[^\r\n]*", raw)
+    width = len(next(_split(first[0].decode() if first else "", separator), []))
+    require_size(name, 1, width)
+    names = [str(position) for position in range(width)]
+    # Arrow's reading thread must not hold Python's memory: releasing it while Python exits aborts the process.
+    copy = pa.BufferOutputStream()
+    copy.write(raw)
     try:
-        return raw.decode(known or "utf-8").removeprefix("\ufeff").rstrip("\x1a"), known or "utf-8", False
-    except LookupError:
-        raise InputError(f"Config key data.encoding cannot be {known!r}. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        if known:
-            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"{path}, row {line}, is not {known} text. Set `encoding` under data.") from None
-    text = raw.decode(errors="surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(stray.findall(text)):  # edited on two systems
-        text = stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-        return text.removeprefix("\ufeff"), "utf-8 mixed with cp1252", True
-    guess = _legacy_encoding(raw)
-    return raw.decode(guess, errors="replace"), guess, True
+        table = pyarrow.csv.read_csv(
+            copy.getvalue(),
+            pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=CHUNK),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return []
+    breaks = raw.count(b"\n") + (raw.count(b"\r") - raw.count(b"\r\n") if b"\r" in raw else 0)
+    if not width or table.num_rows != breaks + (not raw.endswith((b"\n", b"\r"))):
+        return []
+    return [trimmed(column.combine_chunks()) for column in table.columns]
 
 
-def _legacy_encoding(raw: bytes) -> str:
-    # Western text has its accents one or two at a time, too few for a statistical detector.
-    runs = re.findall(rb"[\x80-\xff]+", raw[:1_000_000])
-    if sum(len(run) > 2 for run in runs) <= len(runs) / 10 and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    usual = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "mac_roman"]
-    best = from_bytes(raw[:1_000_000], cp_isolation=usual).best()
-    return best.encoding if best else "latin-1"
-
-
-def _split(text: str, separator: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+def _split(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _separator(text: str) -> str:
@@ -108,7 +109,7 @@ def _separator(text: str) -> str:
     scores = {}
     for separator in _SEPARATORS:
         try:
-            rows = [row for row in islice(_split(text[:120_000], separator), 200) if any(row)]
+            rows = [row for row in islice(_split(text[:_HEAD], separator), 200) if any(row)]
         except csv.Error:
             continue
         widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -126,23 +127,44 @@ def _separator(text: str) -> str:
     return max(scores, key=lambda separator: scores[separator], default="\t")
 
 
-def _records(path: str, text: str, separator: str) -> Iterator[list[str]]:
-    reader = _split(text, separator)
-    number = lines = 0
+def _records(name: str, raw: bytes, separator: str, doubtful: list[int]) -> Iterator[list[str]]:
+    """The rows. `doubtful` collects those that are well formed, and yet may have swallowed others."""
+    lines: list[str] = []  # of the present row
+
+    def remembered() -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline=""):
+            lines.append(line)
+            yield line
+        lines.append("")  # a row that asks for a line after the last has an open quotation mark
+
+    for number, row in enumerate(csv.reader(remembered(), delimiter=separator, skipinitialspace=True), 1):
+        if len(lines) > 1:
+            if not lines[-1] and len(lines) == 2:
+                raise InputError(
+                    f"{name} ends inside a quoted cell, in row {number}. If the file is cut short, copy it again; "
+                    "if not, close or remove the quotation mark."
+                )
+            swallowing = [cell for at, cell in enumerate(row) if _holds_rows(cell, at, len(row), separator)]
+            ditto = any(cell[0] in separator + "\r\n" for cell in swallowing)  # a quotation mark alone in its cell
+            if ditto or not _well_quoted("".join(lines), separator):
+                raise InputError(
+                    f"{name}, row {number}, opens a quotation mark that swallows the rows after it. Close or remove it."
+                )
+            if swallowing:
+                doubtful.append(number)
+        lines.clear()
+        yield row
+
+
+def _well_quoted(row: str, separator: str) -> bool:
     try:
-        for number, row in enumerate(reader, 1):
-            spanned, lines = reader.line_num - lines, reader.line_num  # type: ignore[attr-defined]
-            if spanned > 1 and any(_holds_rows(cell, separator) for cell in row):
-                number -= 1
-                raise csv.Error
-            yield row
+        list(_split(re.sub('" +', '"', row) if separator != " " else row, separator, strict=True))
     except csv.Error:
-        raise InputError(
-            f"{path}, row {number + 1}, opens a quotation mark that swallows the rows after it. Close or remove it."
-        ) from None
+        return False
+    return True
 
 
-def _holds_rows(cell: str, separator: str) -> bool:
-    """Whether a cell's later lines read like rows of the table rather than like a comment."""
-    later = [line.split(separator) for line in cell.splitlines()[1:]]
-    return separator != " " and any(len(row) > 1 and any(map(looks_numeric, row)) for row in later)
+def _holds_rows(cell: str, position: int, width: int, separator: str) -> bool:
+    """Whether, but for the quotation marks around the cell, each of its lines would complete a row."""
+    counts = [line.count(separator) for line in re.split(r"\r\n?|\n", cell)]
+    return width > 1 and counts == [width - 1 - position, *[width - 1] * (len(counts) - 2), position]

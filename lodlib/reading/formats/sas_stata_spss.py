@@ -1,5 +1,7 @@
-"""Read the formats that record each column's type: parquet, SAS, Stata and SPSS."""
+"""Read SAS, Stata and SPSS files, with their labels and their codes for missing values."""
 
+import mmap
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,40 +14,28 @@ from lodlib.errors import InputError, listing
 from lodlib.reading.cells import Kind, is_censoring, own_words, parse_cell
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import shown
+from lodlib.reading.formats.opening import cut_short, unreadable
 from lodlib.reading.table import counted, fold
-from lodlib.reading.tables.columns import as_written
-from lodlib.storage import open_parquet
+from lodlib.reading.text import as_written
 
-FORMATS = {
-    "parquet": "parquet",
-    "xport": "SAS transport",
-    "sas7bdat": "SAS",
-    "dta": "Stata",
-    "sav": "SPSS",
-    "por": "SPSS portable",
-}
+_RECORD = 80  # bytes, of which a SAS transport file is made
 
 
-def read_typed(
-    source: Source, form: str, measurements: Mapping[str, Any]
+def read_labelled(
+    source: Source, path: Path, form: str, measurements: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, list[str]], dict[str, Label]]:
-    """The file's rows, and warnings by column. `measurements` are the specs by folded name."""
-    path = source["file"]
+    """The file's rows, and its warnings and labels by column. `measurements` are the specs by folded name."""
     try:
-        if form == "parquet":
-            return _parquet(path), {}, {}
-        frame, meta = _readstat(source, form)
-    except InputError:
+        frame, meta = _readstat(source, path, form)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the readers' errors share no class
-        raise InputError(
-            f"{path} cannot be read as a {FORMATS[form]} file ({error}). Copy or export it again."
-        ) from None
+        raise unreadable(source["file"], form, error) from None
     columns, warnings = {}, {}
     for name in frame.columns:
         columns[name], found = _decoded(frame[name], meta, source, measurements.get(fold(name)))
         if found:
-            warnings[name] = [f"Column {name!r} of {path} {text}" for text in found]
+            warnings[name] = [f"Column {name!r} of {source['file']} {text}" for text in found]
     return pd.DataFrame(columns), warnings, _labels(meta)
 
 
@@ -61,26 +51,23 @@ def _labels(meta: Any) -> dict[str, Label]:
     return labels
 
 
-def _parquet(path: str) -> pd.DataFrame:
-    with open_parquet(path) as file:
-        require_size(path, file.metadata.num_rows, file.metadata.num_columns)
-        return file.read(use_threads=False).to_pandas(ignore_metadata=True, use_threads=False)
-
-
-def _readstat(source: Source, form: str) -> tuple[pd.DataFrame, Any]:
+def _readstat(source: Source, path: Path, form: str) -> tuple[pd.DataFrame, Any]:
     import pyreadstat
 
-    path, read = source["file"], getattr(pyreadstat, f"read_{form}")
+    name, read = source["file"], getattr(pyreadstat, f"read_{form}")
     options: dict[str, Any] = {"user_missing": True} if form in ("sas7bdat", "dta", "sav") else {}
     if "encoding" in source and form != "por":
         options["encoding"] = source["encoding"]
-    if form == "xport" and Path(path).stat().st_size % 80:
-        raise InputError(f"{path} is cut short: a SAS transport file is made of 80-byte records. Copy it again.")
 
     def checked(**encoding: str) -> tuple[pd.DataFrame, Any]:
-        meta = read(path, metadataonly=True, **options, **encoding)[1]
-        require_size(path, meta.number_rows or 0, meta.number_columns)
-        return read(path, **options, **encoding)
+        stated = read(str(path), metadataonly=True, **options, **encoding)[1]
+        require_size(name, stated.number_rows or 0, stated.number_columns)
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            _require_whole(name, content, form, stated)
+        frame, meta = read(str(path), **options, **encoding)
+        if len(frame) < (stated.number_rows or 0):
+            raise cut_short(name, f"it has {len(frame):,} of its {stated.number_rows:,} rows")
+        return frame, meta
 
     try:
         return checked()
@@ -88,6 +75,28 @@ def _readstat(source: Source, form: str) -> tuple[pd.DataFrame, Any]:
         if "encoding" in options or form == "por":
             raise
         return checked(encoding="windows-1252")  # transport files and old Stata files do not record theirs
+
+
+def _require_whole(name: str, content: mmap.mmap, form: str, meta: Any) -> None:
+    """Readstat reads some files up to where they break off, without a word."""
+    end = content[-_RECORD:].rstrip(b"\r\n\0\x1a ")
+    if form == "dta" and content[:11] == b"<stata_dta>" and not end.endswith(b"</stata_dta>"):
+        raise cut_short(name, "it lacks the mark that ends a Stata file")
+    if form == "por" and not end.endswith(b"Z"):
+        raise cut_short(name, "it lacks the mark that ends an SPSS portable file")
+    if form != "xport":
+        return
+    if len(content) % _RECORD:
+        raise cut_short(name, f"a SAS transport file is made of {_RECORD}-byte records")
+    # The format states no number of rows. They follow a header, and blanks fill up the last record.
+    header = re.search(rb"HEADER RECORD\*{7}OBS", content)
+    start = header.start() + _RECORD if header else len(content)
+    if content.find(b"HEADER RECORD*******MEMB", start) >= 0:
+        raise InputError(f"{name} holds several data sets. Export each to a file of its own.")
+    rows, rest = divmod(len(content) - start, sum(meta.variable_storage_width.values()))
+    require_size(name, rows, meta.number_columns)
+    if content[len(content) - rest :].strip(b" \0"):
+        raise cut_short(name, f"it ends in the middle of row {rows + 1:,}")
 
 
 def _decoded(column: pd.Series, meta: Any, source: Source, spec: Any) -> tuple[Any, list[str]]:

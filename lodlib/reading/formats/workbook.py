@@ -1,109 +1,105 @@
 """Read one sheet of a spreadsheet into cells."""
 
-import html
-import re
 import zipfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from lodlib.errors import InputError, listing, suggestion
 from lodlib.reading.files import MOST_BYTES, Source, require_size
 from lodlib.reading.formats.grid import Grid, grid_of
+from lodlib.reading.formats.opening import unreadable
+from lodlib.reading.formats.xlsx import Sheets
 from lodlib.reading.table import fold
-from lodlib.reading.tables.columns import cell_text
+from lodlib.reading.text import cell_text
 
 
 class SeveralSheetsError(InputError):
     sheets: list[str]  # the largest first
 
 
-def read_workbook(source: Source, wanted: set[str]) -> Grid:
-    path = source["file"]
+def read_workbook(source: Source, path: Path, wanted: set[str]) -> Grid:
     try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                    raise InputError(f"{path} unpacks to over {MOST_BYTES // 1024**3} GiB. Save it as CSV.")
-        with Path(path).open("rb") as file:  # by content, since exports often have the wrong extension
-            book = CalamineWorkbook.from_filelike(file)
-        name = _sheet_name(book, source, wanted)
-        sheet = book.get_sheet_by_name(name)
-        require_size(path, sheet.height, sheet.width)
-        rows = [list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} cannot be read as a spreadsheet ({error}). Save it again as xlsx, without a password."
-        ) from None
-    warnings = _restore_hidden_content(path, name, rows)
+        with ExitStack() as stack:
+            archive = stack.enter_context(zipfile.ZipFile(path)) if _is_zip(path) else None
+            if archive is not None:
+                _require_workbook(source["file"], archive)
+            # By content, since exports often have the wrong extension.
+            book = CalamineWorkbook.from_filelike(stack.enter_context(path.open("rb")))
+            return _grid(book, Sheets(source["file"], archive), source, wanted)
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # on some damaged files calamine panics, which is no Exception
+        raise unreadable(source["file"], "workbook", error) from None
+
+
+def _is_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
+
+
+def _require_workbook(name: str, archive: zipfile.ZipFile) -> None:
+    if not any(part.lower().startswith("xl/") or part == "content.xml" for part in archive.namelist()):
+        raise InputError(f"{name} is a zip archive, holding {listing(archive.namelist(), 3)}. Unpack it.")
+    if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
+        raise InputError(f"{name} unpacks to over {MOST_BYTES // 1024**3} GiB. Save it as CSV.")
+
+
+def _grid(book: Any, xml: Sheets, source: Source, wanted: set[str]) -> Grid:
+    path = source["file"]
+    name = _named_sheet(book, source) if "sheet" in source else _only_fitting_sheet(book, xml, wanted)
+    sheet = _load(book, xml, name)
+    require_size(path, sheet.height, sheet.width)
+    rows = [
+        [] if row.count("") == len(row) else list(map(cell_text, row)) for row in sheet.to_python(skip_empty_area=False)
+    ]
+    for row, column, error in xml.error_cells(name):
+        rows.extend([] for _ in range(row - len(rows)))
+        rows[row - 1].extend([""] * (column - len(rows[row - 1])))
+        rows[row - 1][column - 1] = error
     label = path if len(book.sheet_names) == 1 else f"{path} [{name}]"
     grid = grid_of(label, iter(rows), f"spreadsheet, sheet {name!r}")
-    grid.warnings += warnings
+    if signs := xml.formats_with_signs():
+        grid.warnings.append(
+            f"{path} has a number format, {signs[0]}, that draws a sign which is not in the cell. Such cells "
+            "were read as plain numbers. Save the sheet as CSV to keep the signs."
+        )
     return grid
 
 
-def _sheet_name(book: Any, source: Source, wanted: set[str]) -> str:
-    names, chosen = book.sheet_names, source.get("sheet")
-    if chosen is not None:
-        for name in names:
-            if fold(name) == fold(chosen):
-                return name
-        if isinstance(chosen, int) and 1 <= chosen <= len(names):
-            return names[chosen - 1]
-        raise InputError(f"{source['file']} has no sheet {chosen!r}. {suggestion(chosen, names)}")
+def _load(book: Any, xml: Sheets, name: str) -> Any:
+    xml.require_compact(name)
+    return book.get_sheet_by_name(name)
+
+
+def _named_sheet(book: Any, source: Source) -> str:
+    names, chosen = book.sheet_names, source["sheet"]
+    for name in names:
+        if fold(name) == fold(chosen):
+            return name
+    if str(chosen).isdecimal() and 1 <= int(chosen) <= len(names):
+        return names[int(chosen) - 1]
+    raise InputError(f"{source['file']} has no sheet {chosen!r}. {suggestion(chosen, names)}")
+
+
+def _only_fitting_sheet(book: Any, xml: Sheets, wanted: set[str]) -> str:
     visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
     if len(visible) == 1:
         return visible[0]
-    heads = {name: book.get_sheet_by_name(name).to_python(nrows=50) for name in visible}
-    filled = [name for name in visible if heads[name]] or names[:1]
+    heads, heights = {}, {}
+    for name in visible:
+        sheet = _load(book, xml, name)
+        heads[name], heights[name] = sheet.to_python(nrows=50), sheet.height
+    filled = [name for name in visible if heads[name]] or book.sheet_names[:1]
     fitting = [
-        name for name in filled if wanted and any(wanted <= set(map(fold, row)) for row in heads[name])
+        name for name in filled if wanted and any(wanted <= set(map(fold, row)) for row in heads.get(name, []))
     ] or filled
     if len(fitting) > 1:
         error = SeveralSheetsError(
-            f"{source['file']} has several sheets: {listing(map(repr, fitting))}. Under data, name one in `sheet`."
+            f"{xml.name} has several sheets: {listing(map(repr, fitting))}. Under data, name one in `sheet`."
         )
-        error.sheets = sorted(fitting, key=lambda name: -book.get_sheet_by_name(name).height)
+        error.sheets = sorted(fitting, key=lambda name: -heights[name])
         raise error
     return fitting[0]
-
-
-def _restore_hidden_content(path: str, sheet: str, rows: list[list[str]]) -> list[str]:
-    """Put back the error cells that calamine reads as blanks, and warn of formats that draw a `<`.
-
-    A formula over `<0.5` gives #VALUE!, so a blank there would turn a non-detect into a missing value.
-    """
-    if not zipfile.is_zipfile(path):
-        return []
-    with zipfile.ZipFile(path) as archive:
-
-        def part(name: str) -> str:
-            return archive.read(name).decode(errors="replace") if name in archive.namelist() else ""
-
-        def tags(name: str, tag: str) -> list[dict[str, str]]:
-            found = re.findall(rf"<(?:\w+:)?{tag} ([^>]*)>", part(name))
-            return [{k: html.unescape(v) for k, v in re.findall(r'(\w+)="([^"]*)"', text)} for text in found]
-
-        ids = [tag.get("id") for tag in tags("xl/workbook.xml", "sheet") if tag.get("name") == sheet]
-        targets = [tag["Target"] for tag in tags("xl/_rels/workbook.xml.rels", "Relationship") if tag["Id"] in ids]
-        content = part("xl/" + targets[0].removeprefix("/xl/")) if targets else ""
-        formats = [html.unescape(code) for code in re.findall(r'formatCode="([^"]*)"', part("xl/styles.xml"))]
-    cell = r'<c r="([A-Z]+)(\d+)"'
-    errors = re.findall(cell + r'[^>]* t="e"[^>/]*>.*?<v>([^<]*)</v>', content) if 't="e"' in content else []
-    if "<f" in content:
-        unsolved = re.findall(cell + r'(?![^>]*t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>', content)
-        errors += [(letters, row, "#formula without a saved result") for letters, row in unsolved]
-    for letters, row, error in errors:
-        column = sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-        rows.extend([] for _ in range(int(row) - len(rows)))
-        cells = rows[int(row) - 1]
-        cells.extend([""] * (column - len(cells)))
-        cells[column - 1] = error
-    signs = [code for code in formats if re.search("[<>]", re.sub(r"\[.*?\]", "", code))]
-    if signs:
-        return [
-            f"{path} has a number format, {signs[0]}, that draws a sign which is not in the cell. Such cells "
-            "were read as plain numbers. Save the sheet as CSV to keep the signs."
-        ]
-    return []

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lodlib.reading.table import Table
-from lodlib.reading.tables.file_limits import describe_cells
+
+Spec = Mapping[str, Any]
 
 
 @dataclass
@@ -15,7 +16,7 @@ class Parsed:
     table: Table
     name: str  # as the config spells it
     column: str  # as the file does
-    spec: Mapping[str, Any]
+    spec: Spec
     kind: np.ndarray
     number: np.ndarray  # the number in the cell, whatever it stands for
     stated: np.ndarray  # the limit in a cell such as <0.5
@@ -26,14 +27,40 @@ class Parsed:
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def key(self) -> str:
+        return f"measurements.{self.name}"
+
+    @property
+    def on_log_scale(self) -> bool:
+        return self.spec.get("scale", "log") == "log"
+
     def refuse(self, rows: np.ndarray, fault: str, remedy: str) -> None:
         if rows.any():
-            self.faults.append(f"Column {self.column!r} {fault}: {self._cells(rows, 20)}. {remedy}")
+            self.faults.append(
+                f"Column {self.column!r} {fault}: {self.table.describe(self.column, rows, 20)}. {remedy}"
+            )
 
     def warn(self, rows: np.ndarray, finding: str, advice: str) -> None:
         if rows.any():
             count = f"{rows.sum():,} of {len(rows):,} rows"
-            self.warnings.append(f"{self.name}: {finding} in {count}: {self._cells(rows, 2)}. {advice}")
+            self.note(f"{finding} in {count}: {self.table.describe(self.column, rows, 2)}. {advice}")
 
-    def _cells(self, rows: np.ndarray, most: int) -> str:
-        return describe_cells(self.table, self.column, rows, most)
+    def note(self, text: str) -> None:
+        self.warnings.append(f"{self.name}: {text}")
+
+    def origin(self, role: str) -> str:
+        """Where the limits of this role were declared, in words."""
+        given = self.spec.get(role)
+        column = self.table.find(given) if isinstance(given, str) else self.table.headings.get((self.column, role))
+        if column:
+            return f"column {column!r}"
+        return "data.limits" if (self.column, role) in self.table.extras else f"{self.key}.{role}"
+
+
+def first_known(*choices: np.ndarray) -> np.ndarray:
+    """Row by row, the first of the choices that is not NaN."""
+    known = choices[0]
+    for choice in choices[1:]:
+        known = np.where(np.isnan(known), choice, known)
+    return known

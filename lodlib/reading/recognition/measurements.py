@@ -1,4 +1,4 @@
-"""Recognise, for a draft config, the measurements and the layout of a file that has no config yet."""
+"""Propose, for a draft config, the measurements of a table and how each records its limits."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,150 +7,91 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.reading.cells import CENSORED, Kind, is_censoring, parse_cell
-from lodlib.reading.flags import flag_keys, is_flagged, unit_key
+from lodlib.reading.cells import CENSORED, Cells, Kind, cells_in, is_censoring, parse_cell
+from lodlib.reading.files import LIMITS, TO_FILL_IN
+from lodlib.reading.flags import flag_keys, is_flagged, mixed_units, unit_key
+from lodlib.reading.measurements.cautions import named_as_logarithm
+from lodlib.reading.recognition.companions import companions, varies_within_samples
 from lodlib.reading.table import Table, counted
-from lodlib.reading.tables.file_limits import TO_FILL_IN, cells_in
 
-_FLAG = "cen|cens|censor|censored|censoring|flag|bdl|blod|blq|nd|nondetect|below|belowlod|qual|qualifier|q"
-_VALUE = "conc|concentration|value|result|level"
-_LIMIT_NAMES = {
-    "upper_limit": "uloq|upperlimit",
-    "quantitation_limit": "lloq|loq",
-    "limit": "llod|lod|mdl|dl|rl|detectionlimit|reportinglimit|limit",
-}
-_UNIT_AT_END = re.compile(r"[\s_,(\[]+([mµμunpk]?(?:g|mol)|m?I?U|copies)[/_]\w+[)\]]?$|[\s_,(\[]+pp[mbt][)\]]?$", re.I)
-# Column names of long files, without case or punctuation, the more telling first.
-_LONG_NAMES = {
-    "analyte": [
-        "(analyte|constituent|parameter|chemical|compound|biomarker|characteristic|determinand)(name)?",
-        "[a-z]{2}testcd|paramcd|test(name)?|assay",
-    ],
-    "value": [f"(result)?({_VALUE})|resultmeasurevalue", "[a-z]{2}orres|aval"],
-    "qualifier": ["(lab|result)?(qualifier|qual)s?", "flags?"],
-    "unit": ["(result|parameter|analyte)?units?", "[a-z]{2}orresu|avalu"],
-    "limit": ["(reporting|detection)limit|rl|lod", "mdl|dl|limit|([a-z]{2})?lloq|loq"],
-}
-_SAMPLE_NAMES = [
-    "sample(id|name|no)?",
-    "usubjid|seqn|id|(subject|patient|participant|well|site|station|location)(id|name)?",
-    "(sample|collection)?date|visit(num)?|day|week|time(point)?|[a-z]{2}dtc",
-]
+_POWERS = {"": 0, "k": 3, "d": -1, "m": -3, "u": -6, "n": -9, "p": -12}
+_CONCENTRATION = re.compile(r"([munp]?)(g|mol)/([kdm]?)([lg])")
 
 
 @dataclass
 class Proposal:
-    """The keys of one measurement. Those that the user must judge are only `offered`, as comments."""
+    """The keys of a config's entry. Those that the user must judge are only `offered`, as comments."""
 
     keys: dict[str, Any] = field(default_factory=dict)
     offered: dict[str, Any] = field(default_factory=dict)
     remarks: dict[str, str] = field(default_factory=dict)  # by key
 
+    def give(self, key: str, value: Any, remark: str) -> None:
+        self.keys[key], self.remarks[key] = value, remark
 
-def long_layout(table: Table) -> dict[str, Any] | None:
-    """The config's `long`, if the columns' names and repeats make that layout evident."""
-    frame = table.frame
-    roles = {role: found[0] for role, names in _LONG_NAMES.items() if (found := _named(table, names))}
-    if not {"analyte", "value"} <= roles.keys() or frame[roles["analyte"]].dtype.kind != "O":
-        return None
-    sample: list[str] = []
-    repeats = len(frame)
-    for name in _named(table, _SAMPLE_NAMES):
-        left = frame.duplicated([*sample, name, roles["analyte"]]).sum()
-        if not sample or left < 0.8 * repeats:
-            sample, repeats = [*sample, name], left
-    return {"sample": sample, **roles} if sample else None
+    def offer(self, key: str, value: Any, remark: str) -> None:
+        self.offered[key], self.remarks[key] = value, remark
 
 
 def measurements_in(table: Table) -> dict[str, Proposal]:
-    companions = _companions(table)
-    taken = {name for roles in companions.values() for name in roles.values()} | set(table.keys)
-    # In a long file, a column that varies within samples is no analyte.
-    taken |= {name for name in table.column_faults if table.keys and name not in table.places}
-    proposals = {name: _proposal(table, name, companions.get(name, {})) for name in table.frame if name not in taken}
+    paired = companions(table)
+    taken = {name for roles in paired.values() for name in roles.values()} | set(table.keys)
+    candidates = [name for name in table.frame if name not in taken and not varies_within_samples(table, name)]
+    proposals = {name: _proposal(table, name, paired.get(name, {})) for name in candidates}
     return {name: proposal for name, proposal in proposals.items() if proposal is not None}
 
 
-def unpaired_columns(table: Table) -> list[str]:
-    """Columns named like flags or limits that belong to no measurement that can be told."""
-    paired = {name for roles in _companions(table).values() for name in roles.values()}
-    pattern = "|".join([_FLAG, *_LIMIT_NAMES.values()]).replace("|q|", "|")
-    words = {
-        name: re.split(r"[\W_]+", _UNIT_AT_END.sub("", name).casefold()) for name in table.frame if name not in paired
-    }
-    return [name for name in words if any(re.fullmatch(pattern, word) for word in words[name])]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name).casefold()
-
-
-def _named(table: Table, patterns: list[str]) -> list[str]:
-    return [name for pattern in patterns for name in table.frame if re.fullmatch(pattern, _plain(name))]
-
-
-def _companions(table: Table) -> dict[str, dict[str, str]]:
-    """Each column's flag and limit columns, such as Cd_flag and LOD_Cd for Cd or for Cd (µg/L)."""
-    names = list(table.frame.columns)
-    by_stem = {re.sub(f"({_VALUE})$", "", _plain(name)): name for name in names}
-    without_unit = [_plain(_UNIT_AT_END.sub("", name)) for name in names]
-    by_stem |= {stem: name for stem, name in zip(without_unit, names, strict=True) if without_unit.count(stem) == 1}
-    by_stem |= {_plain(name): name for name in names}
-    found: dict[str, dict[str, str]] = {}
-    for previous, name in zip(["", *names], names, strict=False):
-        if re.fullmatch(r"(UR|LB)D\w+LC", name) and re.match("(UR|LB)X", previous):  # NHANES
-            found.setdefault(previous, {})["comment_code"] = name
-            continue
-        bare = _plain(_UNIT_AT_END.sub("", name))
-        unit = _plain(name).removeprefix(bare)  # a limit in another unit than the values is not theirs
-        for role, pattern in {**_LIMIT_NAMES, "flag": _FLAG}.items():
-            stems = [re.sub(form, "", bare) for form in (f"({pattern})$", f"^({pattern})")]
-            owners = [by_stem[stem + unit] for stem in stems if stem != bare and by_stem.get(stem + unit, name) != name]
-            if owners and (role != "flag" or table.frame[name].nunique() <= 8):
-                found.setdefault(owners[0], {}).setdefault(role, name)
-                break
-    return found
-
-
-def _proposal(table: Table, name: str, companions: dict[str, str]) -> Proposal | None:
-    cells = cells_in(table.frame[name], {})
-    marked = np.isin(cells.kind, CENSORED)
-    unknown = table.frame[name][cells.kind == Kind.UNKNOWN].unique().tolist()
-    qualifiers = table.extra(name, "qualifier")
-    qualified = qualifiers is not None and any(
-        isinstance(key, str) and is_censoring(key) for key in flag_keys(qualifiers)[1]
-    )
-    distinct = len(np.unique(cells.number[cells.kind == Kind.DETECTED]))
-    signs = marked.any() or companions or (unknown and distinct > 10)
-    if not qualified and not (signs and distinct and len(unknown) <= min(distinct, 5)):
+def _proposal(table: Table, name: str, paired: dict[str, str]) -> Proposal | None:
+    proposal = Proposal()
+    if name in table.labels and table.labels[name].label:
+        proposal.keys["label"] = table.labels[name].label
+    if "lower_bound" in paired:
+        proposal.give("lower_bound", paired["lower_bound"], "each row lies between that column and this one")
+        return proposal
+    column = table.frame[name]
+    is_analyte = (name, "value") in table.headings
+    if column.dtype.kind == "O" and not is_analyte and _is_prose(column):
+        return None
+    cells = cells_in(column, {})
+    given = table.extra(name, "row_limit")
+    in_file = given is not None and not np.isnan(given).all()
+    unknown = column[cells.kind == Kind.UNKNOWN].unique().tolist()
+    if not _has_limits(table, name, cells, len(unknown), bool(paired) or in_file):
         return None
 
-    proposal = Proposal({role: companions[role] for role in _LIMIT_NAMES if role in companions})
+    proposal.keys |= {role: paired[role] for role in LIMITS if role in paired}
     if "limit" not in proposal.keys and "quantitation_limit" in proposal.keys:
         proposal.keys["limit"] = proposal.keys.pop("quantitation_limit")
-    given = table.extra(name, "row_limit")
-    has_limit = "limit" in proposal.keys or (given is not None and not np.isnan(given).all())
-    flag = companions.get("flag", companions.get("comment_code"))
-    if flag:
-        _propose_flags(proposal, table.frame[flag], cells.number, has_limit, "comment_code" in companions)
-    wordy = marked & np.isnan(cells.number)
+    if flag := paired.get("comment_code", paired.get("flag")):
+        has_limit = in_file or "limit" in proposal.keys
+        _propose_flags(proposal, table.frame[flag], cells.number, has_limit, "comment_code" in paired)
+    wordy = np.isin(cells.kind, CENSORED) & np.isnan(cells.number)
     for role, rows in (("limit", cells.kind != Kind.ABOVE), ("upper_limit", cells.kind == Kind.ABOVE)):
-        if (wordy & rows).any() and role not in proposal.keys and not (role == "limit" and has_limit):
-            proposal.keys[role] = TO_FILL_IN
-            proposal.remarks[role] = f"the laboratory's limit, not stated in {counted((wordy & rows).sum(), 'cell')}"
+        if (count := (wordy & rows).sum()) and role not in proposal.keys and not (role == "limit" and in_file):
+            proposal.give(role, TO_FILL_IN, f"the laboratory's limit, not stated in {counted(count, 'cell')}")
     if unknown:
-        proposal.offered["words"] = {TO_FILL_IN: [str(word) for word in unknown]}
-        proposal.remarks["words"] = f"below, above or missing? ({counted((cells.kind == Kind.UNKNOWN).sum(), 'cell')})"
-        if not has_limit and "limit" not in proposal.keys:
+        count = (cells.kind == Kind.UNKNOWN).sum()
+        words = {TO_FILL_IN: [str(word) for word in unknown]}
+        proposal.offer("words", words, f"below, above or missing? ({counted(count, 'cell')})")
+        if not in_file and "limit" not in proposal.keys:
             proposal.offered["limit"] = TO_FILL_IN
-    if ((cells.kind == Kind.DETECTED) & (cells.number <= 0)).any():
-        proposal.offered["scale"] = "linear"
-        proposal.remarks["scale"] = "some values are not positive: give a limit above them, or this"
-    units = table.extra(name, "unit")
-    if units is not None and len(spellings := {unit_key(unit): unit for unit in pd.Series(units).dropna()}) > 1:
-        proposal.offered["units"] = dict.fromkeys(spellings.values(), TO_FILL_IN)
-        proposal.remarks["units"] = "the units are mixed: give a factor for each"
+    _propose_scale_and_units(proposal, table, name, cells.number[cells.kind == Kind.DETECTED])
     return proposal
+
+
+def _is_prose(column: pd.Series) -> bool:
+    """A quick look at the first cells, which spares parsing a long column of names or comments."""
+    return (cells_in(pd.Series(column.dropna().head(1000).unique()[:50]), {}).kind == Kind.UNKNOWN).sum() > 5
+
+
+def _has_limits(table: Table, name: str, cells: Cells, unknown: int, has_companions: bool) -> bool:
+    """`unknown` counts the different cells that are neither a number nor a known word."""
+    qualifiers = table.extra(name, "qualifier")
+    if qualifiers is not None and any(isinstance(key, str) and is_censoring(key) for key in flag_keys(qualifiers)[1]):
+        return True
+    distinct = len(np.unique(cells.number[cells.kind == Kind.DETECTED]))
+    signs = has_companions or np.isin(cells.kind, CENSORED).any() or (unknown and distinct > 10)
+    return bool(signs and distinct and unknown <= min(distinct, 5))
 
 
 def _propose_flags(proposal: Proposal, flag: pd.Series, numbers: np.ndarray, has_limit: bool, nhanes: bool) -> None:
@@ -165,22 +106,41 @@ def _propose_flags(proposal: Proposal, flag: pd.Series, numbers: np.ndarray, has
         if chosen or (nhanes and side == "below"):
             proposal.keys[side] = {flag.name: 1 if nhanes else chosen[0] if len(chosen) == 1 else chosen}
     if 2 in values and "above" not in proposal.keys:
-        proposal.offered["above"] = {flag.name: 2}
-        proposal.remarks["above"] = "if 2 means above an upper limit"
+        proposal.offer("above", {flag.name: 2}, "if 2 means above an upper limit")
     if "below" not in proposal.keys:
-        proposal.offered["below"] = {flag.name: values}
-        proposal.remarks["below"] = "keep the values that mean below the limit"
+        proposal.offer("below", {flag.name: values}, "keep the values that mean below the limit")
         return
     rows = is_flagged(flag, proposal.keys["below"][flag.name])
     flagged, others = pd.Series(numbers[rows]), pd.Series(numbers[~rows])
-    if flagged.mean() > others.mean():
+    if flagged.mean() > others.mean() and not nhanes:
         proposal.remarks["below"] = "check this: the flagged values are the larger ones on average"
     if has_limit:
         return
-    # Cells that hold a fraction of the limit, or nothing, must not be taken for the limit.
-    if nhanes or not (flagged > 0).all() or flagged.max() * 1.2 < others.min():
-        proposal.keys["limit"] = TO_FILL_IN
-        proposal.remarks["limit"] = "the laboratory's limit, which the flagged cells do not seem to hold"
+    hold_numbers = bool((flagged > 0).all())
+    start_with_detected = flagged.nunique() == 1 and others.min() < 1.2 * flagged.max()
+    if nhanes and hold_numbers and not start_with_detected:
+        proposal.give("filled_with", "lod_sqrt2", "NHANES puts the limit over sqrt(2) in flagged cells")
+    elif nhanes or not hold_numbers or flagged.max() * 1.2 < others.min():
+        proposal.give("limit", TO_FILL_IN, "the laboratory's limit, which the flagged cells do not seem to hold")
+        if hold_numbers:
+            proposal.offer("filled_with", "lod_sqrt2", "or lod_half, in place of `limit`, if that is what they hold")
     else:
-        proposal.offered["limit"] = TO_FILL_IN
-        proposal.remarks["limit"] = "needed unless each flagged cell holds its own limit"
+        proposal.offer("filled_with", "lod", "if flagged cells hold their limit; else lod_sqrt2, lod_half or `limit`")
+
+
+def _propose_scale_and_units(proposal: Proposal, table: Table, name: str, detected: np.ndarray) -> None:
+    if logarithm := named_as_logarithm(table, name, detected):
+        proposal.give("scale", "linear", "its name or unit is that of a logarithm")
+    elif (detected <= 0).any():
+        proposal.offer("scale", "linear", "some values are not positive: give a limit above them, or this")
+    columns = [units for role in ("unit", "limit_unit") if (units := table.extra(name, role)) is not None]
+    if not columns or not (units := mixed_units(np.concatenate(columns))):
+        return
+    # Units that differ only by their metric prefixes need no one's judgement.
+    metric = [found for unit in units if (found := _CONCENTRATION.fullmatch(unit_key(unit)))]
+    if not logarithm and len(metric) == len(units) and len({found.group(2, 4) for found in metric}) == 1:
+        powers = [_POWERS[found[1]] - _POWERS[found[3]] for found in metric]
+        factors = {unit: 10 ** (power - powers[0]) for unit, power in zip(units, powers, strict=True)}
+        proposal.give("units", factors, "the units are mixed, and this brings all to the first")
+    else:
+        proposal.offer("units", dict.fromkeys(units, TO_FILL_IN), "the units are mixed: give a factor for each")

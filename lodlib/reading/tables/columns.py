@@ -1,8 +1,6 @@
 """Give each column its type: numbers as numbers, and text without stray spaces."""
 
-import datetime
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,8 +16,8 @@ from lodlib.reading.cells import MISSING_WORDS, is_censoring, own_words
 from lodlib.reading.files import Source, as_list
 from lodlib.reading.flags import is_flagged
 from lodlib.reading.table import Table, counted, fold
+from lodlib.reading.text import as_cells, as_written
 
-_SPACES = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\ufeff"
 _WITH_UNIT = rf"^(?:[$€£] ?{numbers.PLAIN}|{numbers.PLAIN}(?: ?%| \pL[^0-9]*|[mµunkc]?[glm](?:/\pL+)?))$"
 _MANY_VALUES = 10  # more distinct numbers than a set of category codes is likely to have
 
@@ -42,10 +40,14 @@ class _Typing:
     def refuse(self, name: str, text: str) -> None:
         self.faults[name] = f"Column {name!r} of {self.table.name} {text}"
 
-    def examples(self, cells: pa.Array, where: np.ndarray) -> str:
-        rows, numbered = np.flatnonzero(where), self.table.row_numbers()
-        first = [f"{cells[int(row)].as_py()!r} in row {numbered[row]}" for row in rows[:5]]
+    def examples(self, distinct: pa.Array, codes: np.ndarray, where: np.ndarray) -> str:
+        """The first rows that hold one of the `distinct` cells in `where`. `codes` are each row's position in those."""
+        rows, numbered = np.flatnonzero(where[codes]), self.table.row_numbers()
+        first = [f"{distinct[int(codes[row])].as_py()!r} in row {numbered[row]}" for row in rows[:5]]
         return ", ".join(first) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+
+    def stays_text(self, name: str) -> bool:
+        return fold(name) in map(fold, self.source.get("text_columns", []))
 
     def missing_words(self, name: str) -> list[Any] | None:
         """What the config's `missing` lists for this column; None if it says nothing of it."""
@@ -79,15 +81,13 @@ def type_text_columns(
     """
     typing = _Typing(table, source, measured, separator=separator)
     texts = {name: as_cells(table.frame[name]) for name in table.frame if only is None or name in only}
-    if "decimal" not in source:
-        for cells in texts.values():
-            typing.marks |= numbers.marks_in(cells)
-    kept_as_text = {fold(name) for name in source.get("text_columns", [])}
-    columns = {name: table.frame[name].array for name in table.frame}
+    if "decimal" not in source and texts:
+        typing.marks = numbers.marks_in(pa.concat_arrays([pc.unique(cells) for cells in texts.values()]))
+    columns = {name: None if name in texts else table.frame[name].array for name in table.frame}
     for name, cells in texts.items():
         if words := typing.missing_words(name):
             cells = pc.if_else(is_flagged(cells.to_pandas(), words), None, cells)
-        if fold(name) in kept_as_text:
+        if typing.stays_text(name):
             columns[name] = _levels(typing, name, cells)
         else:
             columns[name] = _from_text(typing, name, cells, fold(name) in measured)
@@ -100,47 +100,18 @@ def type_text_columns(
 def tidy_typed_columns(table: Table, source: Source, measured: Mapping[str, Any]) -> Table:
     """Bring the columns of a DataFrame, or of a file that records types, to plain numbers and text."""
     typing = _Typing(table, source, measured)
-    if "missing" not in source and all(dtype in (np.float64, np.int64) for dtype in table.frame.dtypes):
+    if not source.keys() & {"missing", "text_columns"} and all(
+        dtype in (np.float64, np.int64) for dtype in table.frame.dtypes
+    ):
         return table
     columns = {}
     for name, column in table.frame.items():
         if words := typing.missing_words(str(name)):
             column = column.mask(is_flagged(column, words))
+        if typing.stays_text(str(name)) and column.dtype.kind in "iuf":
+            column = as_cells(column).to_pandas()
         columns[str(name)] = _from_typed(typing, str(name), column, fold(name) in measured)
     return typing.finished(columns)
-
-
-def as_cells(column: pd.Series) -> pa.Array:
-    """Any column as trimmed text, with nulls for blanks."""
-    if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) == "string":
-        cells = pa.array(column, pa.large_string(), from_pandas=True)
-    else:
-        blank = column.isna().to_numpy()
-        texts = [None if gap else cell_text(cell) for cell, gap in zip(column.tolist(), blank, strict=True)]
-        cells = pa.array(texts, pa.large_string())
-    return trimmed(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
-
-
-def trimmed(cells: pa.Array) -> pa.Array:
-    cells = pc.utf8_trim(cells, _SPACES)
-    if pc.all(pc.string_is_ascii(cells)).as_py() is False:  # macOS stores accents as separate characters
-        encoded = cells.dictionary_encode()
-        composed = [unicodedata.normalize("NFC", text) for text in encoded.dictionary.to_pylist()]
-        cells = pa.array(composed, cells.type).take(encoded.indices)
-    return pc.if_else(pc.equal(cells, ""), None, cells)
-
-
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, float | np.floating):
-        return numbers.as_text(float(str(cell)))
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ").removesuffix(" 00:00:00")
-    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-
-
-def as_written(single: np.ndarray) -> np.ndarray:
-    """Widen 32-bit floats through their text, so that a stored 0.13 still equals a limit of 0.13."""
-    return single.astype(str).astype(float)
 
 
 def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -> Any:
@@ -174,15 +145,25 @@ def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -
 
 
 def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> Any:
+    """A column's values. Each distinct cell is looked at once, since long files repeat theirs."""
+    if cells.null_count == len(cells):
+        return np.full(len(cells), np.nan)
+    encoded = cells.dictionary_encode(null_encoding="encode")
+    values = _typed(typing, name, encoded.dictionary, encoded.indices.to_numpy(), measured)
+    return _levels(typing, name, cells) if values is None else values[encoded.indices.to_numpy()]
+
+
+def _typed(typing: _Typing, name: str, cells: pa.Array, rows: np.ndarray, measured: bool) -> Any:
+    """The value of each of the distinct `cells`; None if they are categories. `rows` are positions among them."""
     pointed, doubtful = numbers.with_decimal_point(cells, typing.source.get("decimal"), typing.marks, typing.separator)
     if doubtful.any() and (measured or numbers.matches(cells.filter(doubtful), numbers.RESULT).any()):
         typing.refuse(
             name,
-            f"holds {typing.examples(cells, doubtful)}, where the mark may be a decimal mark or separate "
+            f"holds {typing.examples(cells, rows, doubtful)}, where the mark may be a decimal mark or separate "
             'thousands. Under data, set `decimal: "."` or `decimal: ","`.',
         )
         return cells.to_pandas().array
-    if measured and pc.any(pc.starts_with(pointed, "<")).as_py():
+    if measured and b"<" in numbers.content(pointed):
         return pointed.to_pandas().array
     values = numbers.plain_numbers(pointed)
     is_number = ~np.isnan(values)
@@ -200,13 +181,13 @@ def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> A
         true = _among(cells, ("true",))
         return true if truth.all() else np.where(truth, true, np.nan)
     with_unit = numbers.matches(pointed, _WITH_UNIT)
-    if len(pc.unique(pointed.filter(with_unit))) > _MANY_VALUES:
+    if with_unit.sum() > _MANY_VALUES:
         typing.warn(
             name,
-            f"has units in its cells ({typing.examples(cells, with_unit)}), so a model takes each value for a"
+            f"has units in its cells ({typing.examples(cells, rows, with_unit)}), so a model takes each value for a"
             " category. Remove the units, or list the column in `text_columns` under data.",
         )
-    return _levels(typing, name, cells)
+    return None
 
 
 def _as_numbers(typing: _Typing, name: str, cells: pa.Array, values: np.ndarray) -> Any:
@@ -214,7 +195,7 @@ def _as_numbers(typing: _Typing, name: str, cells: pa.Array, values: np.ndarray)
     if not len(finite) or (finite != np.floor(finite)).any():
         return values
     # Identifiers stay text where numbers would merge them: 007 with 7, or two of 18 digits.
-    if numbers.matches(cells, "^(?:0[0-9]+|[0-9]{16,})$").any():
+    if numbers.matches(cells, numbers.IDENTIFIER).any():
         written = cells.filter(~np.isnan(values))
         if np.abs(finite).max() >= 2**53 or len(pc.unique(written)) > len(np.unique(finite)):
             typing.warn(name, "was read as text, because as numbers some different cells would be equal.")
@@ -227,9 +208,19 @@ def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
     return pc.is_in(pc.utf8_lower(cells), pa.array(list(words), cells.type)).to_numpy(zero_copy_only=False)
 
 
+def _plainly_distinct(levels: pa.Array) -> bool:
+    """A quick test, for columns of identifiers, that no two levels fold alike and none is a word such as NA."""
+    text = numbers.content(levels)
+    if not text.isascii() or re.search(rb"[\t-\r\x1c-\x1f]|  ", text) or _among(levels, MISSING_WORDS).any():
+        return False
+    return pc.count_distinct(pc.ascii_lower(levels)).as_py() == len(levels)
+
+
 def _levels(typing: _Typing, name: str, cells: pa.Array) -> Any:
     """Text, with spellings that differ only in case or spacing made one."""
     tally = pc.value_counts(cells.drop_null())
+    if _plainly_distinct(tally.field(0)):
+        return cells.to_pandas().array
     counts = dict(zip(tally.field(0).to_pylist(), tally.field(1).to_pylist(), strict=True))
     spellings: dict[str, list[str]] = {}
     for level in sorted(counts, key=lambda level: (-counts[level], level)):

@@ -10,9 +10,9 @@ import pandas as pd
 from lodlib.config.selection import Label
 from lodlib.errors import InputError, listing
 from lodlib.reading.files import Source, require_size
-from lodlib.reading.flags import shown, unit_key
+from lodlib.reading.flags import mixed_units, shown
 from lodlib.reading.table import FlowStep, Table, counted, fold
-from lodlib.reading.tables.columns import as_cells
+from lodlib.reading.text import as_cells
 
 
 def join(tables: list[Table], names: list[str], source: Source) -> Table:
@@ -125,8 +125,7 @@ def stack(parts: dict[str, Table], part_column: str, measured: Collection[str], 
             [table.extras.get(key, np.full(len(table.frame), np.nan)) for table in tables]
         )
     for name in (name for name in names if (name, "unit") in stacked.extras and fold(name) not in measured):
-        units = pd.Series(stacked.extras[name, "unit"]).dropna().unique()
-        if len(set(map(unit_key, units))) > 1:
+        if units := mixed_units(stacked.extras[name, "unit"]):
             stacked.column_faults[name] = (
                 f"{name!r} has mixed units: {listing(units)}. Declare it under measurements, with `units`."
             )
@@ -213,6 +212,7 @@ def _merged_account(tables: list[Table], name: str) -> Table:
     for table in tables:
         merged.warnings.extend(table.warnings)
         merged.notes.extend(table.notes)
+        merged.headings.update(table.headings)
         merged.column_faults.update(table.column_faults)
         for column, label in table.labels.items():
             merged.labels[column] = _agreed(merged.labels.get(column, label), label)

@@ -8,40 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lodlib.errors import InputError, listing
-from lodlib.reading.cells import Cells, Kind, Words, parse_numbers, parse_texts
-from lodlib.reading.files import Source, as_list
-from lodlib.reading.numbers import with_decimal_point
+from lodlib.reading.cells import Kind, cells_in
+from lodlib.reading.files import LIMITS, Source, as_list
 from lodlib.reading.table import Table
-from lodlib.reading.tables.columns import as_cells
 from lodlib.reading.tables.combining import describe_repeats, key_codes, with_keys
-
-LIMITS = ("limit", "upper_limit", "quantitation_limit")
-TO_FILL_IN = "FILL_IN"  # what a drafted config has where only the user knows the value
-
-
-def cells_in(column: pd.Series, words: Words) -> Cells:
-    if column.dtype.kind in "iuf":
-        return parse_numbers(column.to_numpy(float), words)
-    texts, doubtful = with_decimal_point(as_cells(column))
-    cells = parse_texts(texts, words)
-    cells.kind[doubtful] = Kind.UNKNOWN
-    return cells
-
-
-def describe_cells(table: Table, column: str, where: np.ndarray, most: int = 8) -> str:
-    """Each distinct cell among the rows in `where`, with the places where it stands."""
-    cells = table.frame[column][where]
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = []
-    for code, cell in enumerate(distinct[:most]):
-        labels = cells.index[codes == code]
-        places = [table.locate(label, column) for label in labels[:5]]
-        file = places[0].rpartition("row ")[0]
-        rows = places[0] + "".join(f", {place.removeprefix(file + 'row ')}" for place in places[1:])
-        more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
-        text = "a blank" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else str(cell).removesuffix(".0")
-        texts.append(f"{text} ({rows}{more})")
-    return "; ".join(texts) + (f"; and {len(distinct) - most:,} more" if len(distinct) > most else "")
+from lodlib.reading.text import as_cells
 
 
 def limits_in(table: Table, column: str) -> np.ndarray:
@@ -50,7 +21,7 @@ def limits_in(table: Table, column: str) -> np.ndarray:
     bad = (cells.kind != Kind.MISSING) & (np.isnan(cells.number) | (cells.kind == Kind.UNKNOWN))
     if bad.any():
         raise InputError(
-            f"Column {column!r} should hold limits, but has {describe_cells(table, column, bad)}. "
+            f"Column {column!r} should hold limits, but has {table.describe(column, bad)}. "
             "Write a number there, leave the cell blank, or list the text in data.missing."
         )
     return cells.number
@@ -82,7 +53,7 @@ def with_limit_table(table: Table, listed: Table, layout: Source) -> Table:
         raise InputError(
             f"No analyte of {listed.name} ({listing(names, 5)}) is a column of {table.name}. Check {where}.analyte."
         )
-    extras, faults = dict(table.extras), dict(table.column_faults)
+    extras, faults, headings = dict(table.extras), dict(table.column_faults), dict(table.headings)
     for column in filter(None, dict.fromkeys(columns.tolist())):
         rows = np.flatnonzero(columns == column)
         try:
@@ -103,8 +74,10 @@ def with_limit_table(table: Table, listed: Table, layout: Source) -> Table:
             by_label = np.full(len(table.places[None]), np.nan)
             by_label[table.frame.index] = limits[role].reindex(own)
             _fill(extras, (column, role), by_label)
+            headings[column, role] = roles[role]
     notes = [*table.notes, f"{listed.notes[0]}, limits for {len(set(columns) - {''}):,} of the columns"]
-    return replace(table, extras=extras, column_faults=faults, notes=notes, warnings=table.warnings + listed.warnings)
+    warnings = table.warnings + listed.warnings
+    return replace(table, extras=extras, headings=headings, column_faults=faults, notes=notes, warnings=warnings)
 
 
 def _fill(extras: dict[tuple[str, str], np.ndarray], key: tuple[str, str], limits: np.ndarray) -> None:

@@ -9,12 +9,15 @@ import pandas as pd
 
 from lodlib.errors import InputError, listing
 from lodlib.reading.cells import is_censoring
-from lodlib.reading.files import Source, as_list, require_size
-from lodlib.reading.flags import is_flagged, shown, unit_key
+from lodlib.reading.files import LIMITS, Source, as_list, require_size
+from lodlib.reading.flags import is_flagged, mixed_units, shown
 from lodlib.reading.table import FlowStep, Table, counted, fold
-from lodlib.reading.tables.columns import as_cells, type_text_columns
+from lodlib.reading.tables.columns import type_text_columns
 from lodlib.reading.tables.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
-from lodlib.reading.tables.file_limits import LIMITS, limits_in
+from lodlib.reading.tables.file_limits import limits_in
+from lodlib.reading.text import as_cells
+
+_WORDS_BESIDE = ("qualifier", "unit", "limit_unit")
 
 
 def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
@@ -23,9 +26,11 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     keys = [table.require(name, "data.long.sample") for name in as_list(layout["sample"])]
     roles = {
         role: table.require(layout[role], f"data.long.{role}")
-        for role in ("analyte", "value", "qualifier", "unit", *LIMITS)
+        for role in ("analyte", "value", *_WORDS_BESIDE, *LIMITS)
         if role in layout
     }
+    if "limit_unit" in roles and not ("unit" in roles and roles.keys() & set(LIMITS)):
+        raise InputError("Config key data.long.limit_unit needs `unit` and `limit` beside it. Add them, or remove it.")
     table = with_keys(table, [*keys, roles["analyte"]], "data.long")
     if layout.get("duplicates") == "separate":
         table, keys = _with_replicates(table, keys, roles["analyte"]), [*keys, "replicate"]
@@ -40,13 +45,14 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
 
     wide = _per_sample(table, samples, first_rows, keys, set(roles.values()) - set(keys))
     beside: dict[str, np.ndarray] = {
-        role: table.frame[roles[role]].to_numpy(object) for role in ("qualifier", "unit") if role in roles
+        role: table.frame[roles[role]].to_numpy(object) for role in _WORDS_BESIDE if role in roles
     }
-    beside |= {role: limits_in(table, roles[role]) for role in LIMITS if role in roles}
+    beside |= {f"row_{role}": limits_in(table, roles[role]) for role in LIMITS if role in roles}
     places = table.places[None][table.frame.index.to_numpy()]
     values, columns = table.frame[roles["value"]].array, {}
     missing = source.get("missing")
     codes = {fold(name): words for name, words in missing.items()} if isinstance(missing, dict) else {}
+    folded = {name: fold(name) for name in names}
     for code, rows in pd.Series(analytes).groupby(analytes).indices.items():
         name = names[code]
         if name in wide.frame:
@@ -57,10 +63,11 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
         columns[name] = column.mask(is_flagged(column, codes[fold(name)])) if fold(name) in codes else column
         wide.places[name] = np.where(at < 0, wide.places[None], places[at])
         for role, given in beside.items():
-            wide.extras[name, f"row_{role}" if role in LIMITS else role] = np.where(at < 0, np.nan, given[at])
+            wide.extras[name, role] = np.where(at < 0, np.nan, given[at])
+        wide.headings.update({(name, role): roles[role] for role in ("value", *LIMITS) if role in roles})
         inherited = [text for text in table.column_warnings.get(roles["analyte"], []) if repr(name) in text]
         if fold(name) in measured:
-            inherited += _namesakes(name, names, analytes, at[samples] >= 0)
+            inherited += _namesakes(name, folded, analytes, samples, at >= 0)
         if inherited:
             wide.column_warnings[name] = inherited
         if (at >= 0).sum() < len(rows):
@@ -85,13 +92,20 @@ def spread(table: Table, source: Source, measured: Collection[str]) -> Table:
     return type_text_columns(wide, {**source, "decimal": "."}, {}, only=plain)
 
 
-def _namesakes(name: str, names: pd.Index, analytes: np.ndarray, has_result: np.ndarray) -> list[str]:
+def _namesakes(
+    name: str, folded: dict[str, str], analytes: np.ndarray, samples: np.ndarray, has_result: np.ndarray
+) -> list[str]:
     """Warn of analytes such as `Hg.` beside `Hg`, which occur only in the samples that lack it."""
-    word = re.compile(rf"(?<!\w){re.escape(fold(name))}(?!\w)")
+    if has_result.all():
+        return []
+    own = folded[name]
     return [
         f"The analyte {other!r} occurs only in samples without {name!r}. If they are the same, spell them alike."
-        for code, other in enumerate(names)
-        if other != name and word.search(fold(other)) and not has_result[analytes == code].any()
+        for code, (other, text) in enumerate(folded.items())
+        if own in text
+        and other != name
+        and re.search(rf"(?<!\w){re.escape(own)}(?!\w)", text)
+        and not has_result[samples[analytes == code]].any()
     ]
 
 
@@ -136,10 +150,8 @@ def _per_sample(table: Table, samples: np.ndarray, first_rows: np.ndarray, keys:
 
 def _fault_as_covariate(name: str, wide: Table) -> str:
     """An analyte that is not a measurement is used as it stands, which units or qualifiers may forbid."""
-    units, qualifiers = (
-        pd.Series(wide.extras.get((name, role), [])).dropna().unique() for role in ("unit", "qualifier")
-    )
-    if len(set(map(unit_key, units))) > 1:
+    if units := mixed_units(wide.extras.get((name, "unit"))):
         return f"mixed units for {name!r}: {listing(units)}"
+    qualifiers = pd.Series(wide.extras.get((name, "qualifier"), [])).dropna().unique()
     known = [word for word in qualifiers if is_censoring(str(word))]
     return f"results for {name!r} with the qualifier {shown(known[0])}" if known else ""

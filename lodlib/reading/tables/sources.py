@@ -10,62 +10,55 @@ import numpy as np
 import pandas as pd
 
 from lodlib.errors import InputError, listing
-from lodlib.reading.files import Source, as_list, as_source, parts, readable_files, require_size
+from lodlib.reading.files import LIMITS, Source, as_list, as_source, parts, readable_files, require_size
 from lodlib.reading.flags import is_flagged, shown
-from lodlib.reading.table import ROWS_PER_FILE, FlowStep, SourceFile, Table, fold
+from lodlib.reading.formats.opening import format_of, unpacked
+from lodlib.reading.table import SourceFile, Table, fold
 from lodlib.reading.tables import combining
 from lodlib.reading.tables.columns import tidy_typed_columns, type_text_columns
-from lodlib.reading.tables.file_limits import LIMITS, with_limit_table, with_limits
+from lodlib.reading.tables.file_limits import with_limit_table, with_limits
+from lodlib.reading.tables.idle_keys import idle_keys
 from lodlib.reading.tables.long import spread
+from lodlib.reading.tables.one_file import read_cells, read_with_types, table_of
 
 Specs = Mapping[str, Any]
 
 _SIDES = ("below", "between", "above")
-_SIGNATURES = {
-    b"PAR1": "parquet",
-    b"HEADER RECORD*******LIB": "xport",
-    b"<stata_dta>": "dta",
-    b"$FL2": "sav",
-    b"$FL3": "sav",
-    b"PK\x03\x04": "workbook",
-    b"\xd0\xcf\x11\xe0": "workbook",
-}
-_SUFFIXES = {
-    ".parquet": "parquet",
-    ".xpt": "xport",
-    ".sas7bdat": "sas7bdat",
-    ".dta": "dta",
-    ".sav": "sav",
-    ".por": "por",
-}
 
 
 def read_table(data: Any, measurements: Specs) -> Table:
     """Read a DataFrame, or what the config's `data` describes."""
-    return from_frame(data, measurements) if isinstance(data, pd.DataFrame) else from_config(data, measurements)
+    specs = {fold(name): spec or {} for name, spec in measurements.items()}
+    table = _from_frame(data, specs) if isinstance(data, pd.DataFrame) else _from_config(data, specs)
+    return replace(table, specs=specs)
 
 
-def from_frame(frame: pd.DataFrame, measurements: Specs) -> Table:
+def _from_frame(frame: pd.DataFrame, specs: Specs) -> Table:
     name = "the DataFrame"
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError("The DataFrame has several levels of column names. Flatten them to one.")
     require_size(name, *frame.shape)
-    table = _table(name, frame, np.arange(1, len(frame) + 1), [])
-    return tidy_typed_columns(table, {}, _by_folded_name(measurements))
+    return tidy_typed_columns(table_of(name, frame, np.arange(1, len(frame) + 1), []), {}, specs)
 
 
-def from_config(data: Any, measurements: Specs) -> Table:
+def _from_config(data: Any, specs: Specs) -> Table:
     paths = readable_files(data)
     try:
-        table = _read(as_source(data), {}, _by_folded_name(measurements), set(), [])
+        idle = idle_keys(as_source(data))
+        table = _read(as_source(data), {}, specs, set(), [])
         sources = [SourceFile(path, _digest(path)) for path in paths]
     except OSError as error:
-        raise InputError(f"{error.filename} cannot be opened: {error.strerror}.") from None
-    return replace(table, sources=sources)
-
-
-def _by_folded_name(measurements: Specs) -> Specs:
-    return {fold(name): spec or {} for name, spec in measurements.items()}
+        raise InputError(f"{error.filename or listing(paths)} cannot be opened: {error.strerror}.") from None
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to read {listing(paths)}. Keep only the rows and columns that you need, "
+            "or give the run more memory."
+        ) from None
+    for column in {column for column, role in table.extras if role in LIMITS and fold(column) not in specs}:
+        table.column_warnings.setdefault(column, []).append(
+            f"Column {column!r} has a limit under data, which has no effect until it is listed under `measurements`."
+        )
+    return replace(table, sources=sources, warnings=idle + table.warnings)
 
 
 def _digest(path: str) -> str:
@@ -114,89 +107,16 @@ def _read_file(source: Source, specs: Specs, keys: set[str], files: list[str]) -
         roles = [role for role in ("value", "qualifier", *LIMITS) if role in layout]
         measured = {fold(layout[role]): {"words": {"below": marks}} for role in roles}
         keys = {fold(layout["analyte"]), *map(fold, as_list(layout["sample"]))}
-    form = _format(source["file"])
-    if form in ("text", "workbook"):
-        table, separator = _read_cells(source, form, keys | set(measured), files)
-        # Rows are chosen first, so that text in the others cannot make a column of numbers text.
-        table = type_text_columns(_kept(_renamed(table, source), source), source, measured, separator)
-    else:
-        table = _read_with_types(source, form, measured, files)
-        table = tidy_typed_columns(_kept(_renamed(table, source), source), source, measured)
+    form = format_of(source["file"])
+    with unpacked(source["file"]) as path:
+        if form in ("text", "workbook"):
+            table, separator = read_cells(source, path, form, keys | set(measured), files)
+            # Rows are chosen first, so that text in the others cannot make a column of numbers text.
+            table = type_text_columns(_kept(_renamed(table, source), source), source, measured, separator)
+        else:
+            table = read_with_types(source, path, form, measured, files)
+            table = tidy_typed_columns(_kept(_renamed(table, source), source), source, measured)
     return spread(table, source, specs) if layout else table
-
-
-def _read_with_types(source: Source, form: str, measured: Specs, files: list[str]) -> Table:
-    from lodlib.reading.formats.sas_stata_spss import FORMATS, read_typed
-
-    path = source["file"]
-    frame, warnings, labels = read_typed(source, form, measured)
-    if not len(frame):
-        raise InputError(f"{path} has no rows. Export it again.")
-    table = _table(path, frame, np.arange(1, len(frame) + 1), files)
-    table = replace(table, column_warnings=warnings, labels=labels, notes=[f"{path}: {FORMATS[form]} file"])
-    return table.leave_out(np.isin(table.row_numbers(), source.get("skip_rows", [])), "Listed in skip_rows")
-
-
-def _format(path: str) -> str:
-    with Path(path).open("rb") as file:
-        head = file.read(32)
-    found = [form for signature, form in _SIGNATURES.items() if head.startswith(signature)]
-    return found[0] if found else _SUFFIXES.get(Path(path).suffix.lower(), "text")
-
-
-def _read_cells(source: Source, form: str, wanted: set[str], files: list[str]) -> tuple[Table, str]:
-    from lodlib.reading.formats.grid import find_layout
-
-    if form == "text":
-        from lodlib.reading.formats.delimited import read_delimited
-
-        grid = read_delimited(source)
-    else:
-        from lodlib.reading.formats.workbook import read_workbook
-
-        grid = read_workbook(source, wanted)
-    layout = find_layout(grid, source, wanted)
-    frame = pd.concat(layout.columns, axis=1).set_axis(layout.names, axis=1)
-    table = _table(grid.name, frame, layout.row_numbers, files)
-    for reason, rows in layout.not_data.items():
-        table = table.leave_out(rows[table.frame.index], reason)
-    if not len(table.frame):
-        raise InputError(f"{grid.name} has no rows of data under its header. Export it again.")
-    warnings = _encoding_warnings(table, grid.guessed_encoding) if grid.guessed_encoding else {}
-    notes = [f"{grid.name}: {layout.description}"]
-    return replace(table, warnings=grid.warnings, column_warnings=warnings, notes=notes), grid.separator
-
-
-def _encoding_warnings(table: Table, guess: str) -> dict[str, list[str]]:
-    """The same warning for each column that a wrong guess would garble, so that it is shown once."""
-    odd = {}
-    for name, column in table.frame.items():
-        if text := next((text for text in (name, *column.dropna().unique()) if not text.isascii()), None):
-            odd[str(name)] = text
-    warning = (
-        f"{table.name} does not record its encoding and was read as {guess}. If any of this looks wrong, set "
-        f"`encoding` under data: {listing(map(repr, odd.values()), 5)}."
-    )
-    return {name: [warning] for name in odd}
-
-
-def _table(name: str, frame: pd.DataFrame, rows: np.ndarray, files: list[str]) -> Table:
-    names = pd.Index([str(column) for column in frame.columns])
-    frame = frame.copy(deep=False)
-    frame.index, frame.columns = pd.RangeIndex(len(frame)), names
-    faults = {}
-    if names.has_duplicates:
-        for twice in names[names.duplicated()]:
-            positions = np.flatnonzero(names == twice)
-            if not all(frame.iloc[:, positions[0]].equals(frame.iloc[:, other]) for other in positions[1:]):
-                faults[twice] = (
-                    f"Columns {listing(positions + 1)} of {name} are all named {twice!r}, and they differ. "
-                    "Give each a name of its own."
-                )
-        frame = frame.loc[:, ~names.duplicated()]
-    files.append(name)
-    places: dict[str | None, np.ndarray] = {None: (len(files) - 1) * ROWS_PER_FILE + rows.astype(np.int64)}
-    return Table(frame, name, [FlowStep(f"Rows in {name}", 0, len(frame))], files, places, column_faults=faults)
 
 
 def _renamed(table: Table, source: Source) -> Table:

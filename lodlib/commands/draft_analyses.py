@@ -1,0 +1,95 @@
+"""The analyses that a draft config proposes, as comments, with the design of a survey that it recognises."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import yaml
+
+from lodlib.reading.recognition.layouts import named
+from lodlib.reading.table import Table
+
+_DESIGN = {
+    "strata": ["sdmvstra|strata|stratum|varstr"],
+    "cluster": ["sdmvpsu|psu|varpsu|cluster(id)?"],
+}
+# NHANES measures most chemicals in a subsample that has weights of its own.
+_WEIGHTS = ["wts[a-z0-9]+", "wtmec(2yr|prp)", "(sampling|survey|p)(weights?|wt)|sampwt"]
+_NHANES_COVARIATES = {
+    "RIDAGEYR": "RIDAGEYR",
+    "RIAGENDR": "C(RIAGENDR)",
+    "RIDRETH1": "C(RIDRETH1)",
+    "URXUCR": "log(URXUCR)",
+}
+
+
+def proposed_analyses(tables: Sequence[Table], measurements: dict[str, dict[str, Any]], parts: int) -> list[str]:
+    """Lines that hold valid analyses once their leading "# " is removed. The files make `parts` stacked parts."""
+    columns = {name for table in tables for name in table.frame}
+    covariates = [term for name, term in _NHANES_COVARIATES.items() if name in columns]
+    names = [name for name in measurements if name not in _NHANES_COVARIATES] or ["MEASUREMENT"]
+    design = _design(tables, names, parts)
+    conditions = ["RIDAGEYR >= 20"] if "RIDAGEYR" in columns else []
+    # A non-detect cannot be a covariate.
+    conditions += [f"{flag} != 1" for flag in measurements.get("URXUCR", {}).get("below", {})]
+    subset = [f"    subset: {' and '.join(conditions)}"] if conditions else []
+    outcome = ["    outcome: OUTCOME", "    family: gaussian          # gaussian, binomial, poisson or cox"]
+    if {"MORTSTAT", "PERMTH_EXM"} <= columns:
+        outcome = ["    outcome: PERMTH_EXM       # months of follow-up", "    family: cox", "    event: MORTSTAT == 1"]
+    lines = [
+        "analyses:",
+        "  exposures_and_outcome:",
+        "    model: glm                # exposures that fall below limits",
+        *outcome,
+        f"    exposures: {as_yaml(names)}",
+        "    # one_at_a_time: true     # a model for each exposure, in place of one for all",
+        f"    covariates: [{', '.join(covariates)}]  # such as [age, C(site), log(creatinine)]",
+        *subset,
+        *design,
+        "  measured_outcome:",
+        "    model: cpm                # an outcome that falls outside limits",
+        f"    outcome: {as_yaml(names[0])}",
+        f"    covariates: [{', '.join(covariates) or 'COVARIATE'}]",
+        *subset,
+        *design,
+    ]
+    if not design:
+        lines += [
+            "  trial:",
+            "    model: mi                 # a trial's biomarker with non-detects and missing values",
+            f"    outcome: {as_yaml(names[0])}",
+            "    treatment: ARM",
+        ]
+    advice = 'Remove the leading "# " from `analyses:` and from the analyses you want, and name your columns in them.'
+    return [f"# {line}" for line in [advice, *lines]]
+
+
+def _design(tables: Sequence[Table], measurements: list[str], parts: int) -> list[str]:
+    lines = []
+    # The weights that count are those of the smallest sample among the files with measurements.
+    ordered = sorted(tables, key=lambda table: (table.frame.columns.intersection(measurements).empty, len(table.frame)))
+    weights = list(dict.fromkeys(name for pattern in _WEIGHTS for table in ordered for name in named(table, [pattern])))
+    if weights:
+        is_nhanes = weights[0].upper().startswith("WT")
+        pooled = f"{weights[0]} / {parts}" if is_nhanes and parts > 1 else as_yaml(weights[0])
+        others = f"  # for the smallest sample analysed; there is also {as_yaml(weights[1:])}" if weights[1:] else ""
+        lines.append(f"    weights: {pooled}{others}")
+    for key, patterns in _DESIGN.items():
+        if found := [name for table in tables for name in named(table, patterns)]:
+            lines.append(f"    {key}: {as_yaml(found[0])}")
+        elif weights and is_nhanes:
+            lines.append(f"    {key}: {patterns[0].partition('|')[0].upper()}  # from the DEMO file: add it under data")
+    return lines
+
+
+def as_yaml(value: Any) -> str:
+    """A value on one line. Text is quoted unless it is plainly a name, so that it can only stay text."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{as_yaml(key)}: {as_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_yaml, value)) + "]"
+    if not isinstance(value, str):
+        return yaml.safe_dump([value], default_flow_style=True).strip()[1:-1]
+    if re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and yaml.safe_load(value) == value:
+        return value
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**6).strip()

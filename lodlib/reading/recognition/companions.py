@@ -1,0 +1,99 @@
+"""Pair a column of results with the columns that hold its flags, limits or lower bounds, by their names."""
+
+import re
+from collections import Counter
+
+from lodlib.reading.measurements.fills import NHANES_COMMENT_CODE
+from lodlib.reading.recognition.layouts import VALUE, plain
+from lodlib.reading.table import Table
+
+_FLAG = "cen|cens|censor|censored|censoring|flag|bdl|blod|blq|nd|nondetect|below|belowlod|qual|qualifier|q"
+_LIMIT_NAMES = {
+    "upper_limit": "uloq|upperlimit",
+    "quantitation_limit": "lloq|loq",
+    "limit": "llod|lod|mdl|dl|rl|detectionlimit|reportinglimit|limit",
+}
+_BOUNDS = {"lo": "hi", "low": "high", "lower": "upper", "lb": "ub", "left": "right", "min": "max", "l": "u"}
+_UNIT_AT_END = re.compile(r"[\s_,(\[]+([mµμunpk]?(?:g|mol)|m?I?U|copies)[/_]\w+[)\]]?$|[\s_,(\[]+pp[mbt][)\]]?$", re.I)
+
+
+def companions(table: Table) -> dict[str, dict[str, str]]:
+    """By column, its companions by role, such as the flag Cd_flag and the limit LOD_Cd for Cd or for Cd (µg/L)."""
+    found = _comment_codes(table) | _lower_bounds(table)
+    names = list(table.frame.columns)
+    bare = {name: plain(_UNIT_AT_END.sub("", name)) for name in names}
+    shared = Counter(bare.values())
+    by_stem = {re.sub(f"({VALUE})$", "", plain(name)): name for name in names}
+    by_stem |= {stem: name for name, stem in bare.items() if shared[stem] == 1}
+    by_stem |= {plain(name): name for name in names}
+    for name in names:
+        unit = plain(name).removeprefix(bare[name])  # a limit in another unit than the values is not theirs
+        for role, pattern in {**_LIMIT_NAMES, "flag": _FLAG}.items():
+            stems = {re.sub(form, "", bare[name]): None for form in (f"({pattern})$", f"^({pattern})")}
+            owners = [by_stem[stem + unit] for stem in stems if by_stem.get(stem + unit, name) != name]
+            if owners and list(stems) != [bare[name]] and (role != "flag" or table.frame[name].nunique() <= 8):
+                found.setdefault(owners[0], {}).setdefault(role, name)
+                break
+    return found
+
+
+def unpaired_columns(table: Table) -> list[str]:
+    """Columns named like flags or limits that belong to no measurement that can be told."""
+    paired = {name for roles in companions(table).values() for name in roles.values()}
+    pattern = re.compile("|".join([_FLAG.removesuffix("|q"), *_LIMIT_NAMES.values()]))
+    return [
+        name
+        for name in table.frame
+        if name not in paired
+        and not varies_within_samples(table, name)
+        and (
+            _is_comment_code(table, name)
+            or any(map(pattern.fullmatch, re.split(r"[\W_]+", _UNIT_AT_END.sub("", name).casefold())))
+        )
+    ]
+
+
+def varies_within_samples(table: Table, name: str) -> bool:
+    return bool(table.keys) and name in table.column_faults and name not in table.places
+
+
+def _is_comment_code(table: Table, name: str) -> bool:
+    label = (table.labels[name].label or "") if name in table.labels else ""
+    if not (NHANES_COMMENT_CODE.fullmatch(name) or re.search(r"(?i)\b(comment|cmt|comt)\.? code", label)):
+        return False
+    return table.frame[name].dtype.kind in "iuf" and bool(table.frame[name].dropna().isin([0, 1, 2, 3]).all())
+
+
+def _comment_codes(table: Table) -> dict[str, dict[str, str]]:
+    """NHANES names a result LBXABC or URXABC, and its flag LBDABCLC, cut to eight letters in various ways."""
+    found: dict[str, dict[str, str]] = {}
+    latest = None
+    for name in table.frame:
+        if not _is_comment_code(table, name):
+            latest = name if re.match("(?i)(UR|LB)X|SS", name) else latest
+            continue
+        stem = re.sub("LC?$", "", name[3:].upper())
+        prefix = name[:2].upper()
+        spellings = [f"{prefix}X{stem}", f"{prefix}X{name[3:-1]}", name[:-1]]
+        own = next(filter(None, map(table.find, spellings)), latest if latest not in found else None)
+        # The same results adjusted for lipids, or in SI units, share the flag.
+        derived = [table.find(f"{prefix}{letter}{stem}{end}") for letter in "XD" for end in ("LA", "SI")]
+        for owner in filter(None, [own, *derived]):
+            found[owner] = {"comment_code": name}
+    return found
+
+
+def _lower_bounds(table: Table) -> dict[str, dict[str, str]]:
+    """Pairs such as Cd_lo and Cd_hi that are equal in some rows, as the bounds of detected values are."""
+    found = {}
+    for name in table.frame:
+        parts = re.split(r"([\W_]+)", name)
+        for at in {0, len(parts) - 1}:
+            if parts[at].casefold() not in _BOUNDS:
+                continue
+            other = table.find("".join([*parts[:at], _BOUNDS[parts[at].casefold()], *parts[at + 1 :]]))
+            if other and all(table.frame[column].dtype.kind in "iuf" for column in (name, other)):
+                lower, upper = table.frame[name], table.frame[other]
+                if (lower == upper).mean() > 0.05 and not (lower > upper).any():
+                    found[other] = {"lower_bound": name}
+    return found

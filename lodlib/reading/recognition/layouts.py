@@ -1,0 +1,76 @@
+"""Recognise how a file is laid out: a row per sample and analyte, or a known file of fixed width."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from lodlib.reading.table import Table
+
+VALUE = "conc|concentration|value|result|level"
+# Column names without case or punctuation, the more telling first. Besides plain English, they are those of
+# CDISC (LBORRES, AVAL), Olink (NPX), and the Water Quality Portal with its WQX templates.
+_WQX_LIMIT = "(result)?detection(quantitation)?limit"
+_ROLES = {
+    "analyte": [
+        "(result)?(analyte|constituent|parameter|chemical|compound|biomarker|characteristic|determinand)(name)?",
+        "[a-z]{2}testcd|paramcd|test(name)?|assay",
+        "target(name)?|marker|protein|metabolite|substance|element",
+    ],
+    "value": [f"(result)?({VALUE})|resultmeasure(value)?", "[a-z]{2}orres|aval|npx|c[tq]"],
+    "qualifier": ["resultdetectioncondition(text)?|(detection)?condition", "(lab|result)?(qualifier|qual)s?", "flags?"],
+    "unit": ["(result|parameter|analyte)?units?|resultmeasure(measure)?unit(code)?", "[a-z]{2}orresu|avalu"],
+    "limit": [
+        f"reportinglimit|rl|lod|{_WQX_LIMIT}(measure)*(value|a)?",
+        "mdl|dl|limit|methoddetectionlimit|platelod|([a-z]{2})?lloq|loq",
+    ],
+    "limit_unit": [f"(reportinglimit|rl|lod|mdl|dl|limit|{_WQX_LIMIT}(measure)*)units?(code|a)?"],
+}
+SAMPLE_NAMES = [
+    "sample(id|name|no)?|activity(activity)?id(entifier)?",
+    "usubjid|seqn|id|(subject|patient|participant|well|site|station|(monitoring)?location)(id|identifier|name)?",
+    "(sample|collection|activitystart)?date|a?visit(n|num)?|day|week|time(point)?|[a-z]{2}dtc",
+    "activitystarttime(time)?|([a-z]{2}|a)tpt(n|num)?|a?period|depth|replicate",
+]
+# The layout that the US National Center for Health Statistics documents for its follow-up to 2019.
+_LINKED_MORTALITY = {
+    "SEQN": [1, 6],
+    "ELIGSTAT": [15, 15],
+    "MORTSTAT": [16, 16],
+    "UCOD_LEADING": [17, 19],
+    "PERMTH_INT": [43, 45],
+    "PERMTH_EXM": [46, 48],
+}
+
+
+def fixed_width_layout(file: Path) -> dict[str, list[int]] | None:
+    is_mortality = re.fullmatch(r"NHANES_\d{4}_\d{4}_MORT_2019_PUBLIC\.dat(\.gz)?", file.name, re.IGNORECASE)
+    return _LINKED_MORTALITY if is_mortality else None
+
+
+def long_layout(table: Table) -> dict[str, Any] | None:
+    """The config's `long`, if the columns' names and repeats make that layout evident."""
+    frame = table.frame
+    roles = {role: found[0] for role, names in _ROLES.items() if (found := named(table, names))}
+    if not {"analyte", "value"} <= roles.keys() or frame[roles["analyte"]].dtype.kind != "O":
+        return None
+    if not {"unit", "limit"} <= roles.keys():
+        roles.pop("limit_unit", None)
+    sample: list[str] = []
+    repeats = len(frame)
+    for name in named(table, SAMPLE_NAMES):
+        if not repeats or frame[name].isna().mean() > 0.5:
+            continue
+        left = frame.duplicated([*sample, name, roles["analyte"]]).sum()
+        if not sample or left < 0.95 * repeats:
+            sample, repeats = [*sample, name], left
+    return {"sample": sample, **roles} if sample else None
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def named(table: Table, patterns: list[str]) -> list[str]:
+    """The columns whose plain name fits one of the patterns, in the order of the patterns."""
+    names = {name: plain(name) for name in table.frame}
+    return [name for pattern in patterns for name, text in names.items() if re.fullmatch(pattern, text)]

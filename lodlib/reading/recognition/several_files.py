@@ -1,0 +1,65 @@
+"""Recognise how several files belong together: side by side on a key, or one under another."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from lodlib.reading.recognition.layouts import SAMPLE_NAMES, plain
+from lodlib.reading.table import Table, fold
+from lodlib.reading.tables.combining import key_codes
+
+_IDENTIFIER = re.compile("|".join([*SAMPLE_NAMES[:2], ".*(id|key|code|number|no)"]))
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    parts: list[list[int]]  # the files' positions: those of a part are joined, and the parts are stacked
+    keys: list[str]  # empty if a join needs some and none were found
+    many_to_one: bool = False
+
+
+def arrange(tables: Sequence[Table]) -> Arrangement:
+    everything = list(range(len(tables)))
+    if all(_have_same_columns(tables[0], table) for table in tables[1:]):
+        return Arrangement([[position] for position in everything], [])
+    shared = [name for name in tables[0].frame if all(table.find(name) for table in tables)]
+    shared.sort(key=lambda name: not _IDENTIFIER.fullmatch(plain(name)))
+    usable = [name for name in shared if _could_be_key(tables[0].frame[name])][:8]
+    found = []
+    for keys in (list(keys) for size in (1, 2, 3) for keys in combinations(usable, size)):
+        if (arrangement := _joined_on(tables, keys)) and not arrangement.many_to_one:
+            return arrangement
+        found += [arrangement] if arrangement else []
+    return found[0] if found else Arrangement([everything], [])
+
+
+def _have_same_columns(first: Table, second: Table) -> bool:
+    names = [set(map(fold, table.frame.columns)) for table in (first, second)]
+    return len(names[0] & names[1]) > 0.7 * len(names[0] | names[1])
+
+
+def _could_be_key(column: pd.Series) -> bool:
+    return column.dtype.kind != "f" or bool((column.dropna() % 1 == 0).all())
+
+
+def _joined_on(tables: Sequence[Table], keys: list[str]) -> Arrangement | None:
+    """Files that share keys form a part, as those of one survey cycle do. One file of a part may repeat a key."""
+    spelled = [table.renamed({table.column(key): key for key in keys}) for table in tables]
+    spelled = [table.take(table.frame[keys].notna().all(axis=1)) for table in spelled]
+    codes = key_codes(spelled, keys, match_case=False)
+    repeating = [pd.Index(code).has_duplicates for code in codes]
+    parts: list[list[int]] = []
+    for position, code in enumerate(codes):
+        if sharing := next((part for part in parts if any(np.isin(code, codes[other]).any() for other in part)), None):
+            sharing.append(position)
+        else:
+            parts.append([position])
+    if any(len(part) < 2 or sum(repeating[position] for position in part) > 1 for part in parts):
+        return None
+    return Arrangement(
+        [sorted(part, key=lambda position: not repeating[position]) for part in parts], keys, any(repeating)
+    )

@@ -1,0 +1,50 @@
+"""Keys under `data` that can have no effect on the files that they stand over."""
+
+from lodlib.errors import InputError, listing
+from lodlib.reading.files import Source, as_source, parts
+from lodlib.reading.formats.opening import FORMATS, format_of
+
+_ONLY_FOR = {
+    "sheet": {"workbook"},
+    "separator": {"text"},
+    "fixed_width": {"text"},
+    "header_row": {"text", "workbook"},
+    "keep_rows": {"text", "workbook"},
+    "encoding": {"text", "xport", "sas7bdat", "dta", "sav"},
+    "value_labels": {"dta", "sav", "por"},
+}
+
+
+def idle_keys(source: Source) -> list[str]:
+    """A warning for each such key. One that is inherited need only fit one of the files beneath it."""
+    warnings = []
+    for key in _ONLY_FOR.keys() & source.keys():
+        files = _files_under(source, key)
+        if not any(_fits(key, file) for file in files):
+            kinds = listing(f"{file['file']} ({FORMATS[format_of(file['file'])]} file)" for file in files)
+            text = f"Config key data.{key} has no effect on {kinds or 'files that all set their own'}. Remove it."
+            if key == "fixed_width":
+                raise InputError(text)
+            warnings.append(text)
+    beneath = [*_listed(source), *filter(None, [source.get("limit_table")])]
+    return sorted(warnings) + [warning for part in beneath for warning in idle_keys(part)]
+
+
+def _fits(key: str, file: Source) -> bool:
+    if "fixed_width" in file and key in ("separator", "keep_rows"):
+        return False
+    return format_of(file["file"]) in _ONLY_FOR[key]
+
+
+def _listed(source: Source) -> list[Source]:
+    """The parts of `source` as they are written, without what they inherit."""
+    listed = source.get("files", source.get("stack", []))
+    return [as_source(part) for part in (listed.values() if isinstance(listed, dict) else listed)]
+
+
+def _files_under(source: Source, key: str) -> list[Source]:
+    """The files that take `key` from `source`."""
+    if "file" in source:
+        return [source]
+    heirs = [part for part, own in zip(parts(source).values(), _listed(source), strict=True) if key not in own]
+    return [file for part in heirs for file in _files_under(part, key)]
