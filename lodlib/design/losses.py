@@ -21,9 +21,12 @@ class Loss:
     rows: pd.Index  # their labels in the table
     columns: list[str]
     in_subset: bool = False  # whether it is the subset that needs the value
+    is_derived: bool = False  # whether it is lacking because the non-detects that it is made of allow any value
 
     @property
     def cause(self) -> str:
+        if self.is_derived:
+            return f"{self.columns[0]} could have any value, its parts being outside their limits"
         missing = f"{' or '.join(self.columns)} is missing"
         return f"the subset is unknown where {missing}" if self.in_subset else missing
 

@@ -140,7 +140,7 @@ def _complete(
         survey.refuse_unweighted(rows, unweighted & gaps.complete & ~unmeasured)
         tally.count(f"No weight ({survey.selection.weights})", unweighted)
     for name, positions in gaps.by_column:
-        tally.lose(Loss(table.frame.index[positions[~unweighted[positions]]], [name]))
+        tally.lose(Loss(table.frame.index[positions[~unweighted[positions]]], [name], is_derived=name in uses.formulas))
     tally.require_rows(table.name)
 
     kept = gaps.complete & ~unweighted
