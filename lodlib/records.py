@@ -36,6 +36,8 @@ def _decode(kind: type, plain: Any) -> Any:
     # Imported here, since the Snakefile builds settings with this module and should start quickly.
     import numpy as np
 
+    if isinstance(plain, kind):
+        return plain
     if kind is np.ndarray:
         return np.array(plain["values"], plain["dtype"]).reshape(plain["shape"])
     return kind(plain)  # a DataFrame

@@ -1,70 +1,165 @@
-"""The ordinary generalized linear model, with canonical links and case weights."""
+"""The ordinary generalized linear model with a canonical link.
 
+    E y_i = mu_i = h(eta_i),   eta_i = x_i' beta + offset_i,   Var y_i = phi V(mu_i)
+
+beta solves sum_i w_i x_i (y_i - mu_i) = 0, where w_i is row i's sampling weight.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, gammaln
 
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.newton import maximise, orthonormal_basis
+from lodlib.estimators.newton import Basis, maximise, orthonormal_basis
 
-FAMILIES = ("gaussian", "binomial", "poisson")
+
+@dataclass(frozen=True)
+class Family:
+    """A family whose dispersion phi is 1."""
+
+    mean: Callable[[np.ndarray], np.ndarray]  # h(eta)
+    variance: Callable[[np.ndarray], np.ndarray]  # V(h(eta))
+    log_density: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of y and eta, less log(y!)
+    crude: Callable[[np.ndarray], np.ndarray]  # a first guess at eta from y
+
+
+def _exp(eta: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(eta, 300))
+
+
+FAMILIES = {
+    "binomial": Family(
+        mean=expit,
+        variance=lambda eta: expit(eta) * expit(-eta),
+        log_density=lambda y, eta: -np.logaddexp(0, (1 - 2 * y) * eta),
+        crude=lambda y: 2 * y - 1,
+    ),
+    "poisson": Family(
+        mean=_exp,
+        variance=_exp,
+        log_density=lambda y, eta: y * eta - _exp(eta),
+        crude=lambda y: np.log(y + 0.5),
+    ),
+}
 
 
 @dataclass(frozen=True)
 class PlainFit:
+    """A regression on exactly known columns. What belongs to a coefficient that the data leave open is NaN."""
+
     coefficients: np.ndarray
-    covariance: np.ndarray
-    dispersion: float  # Gaussian variance on the residual degrees of freedom; 1 in the other families
+    covariance: np.ndarray  # the model's own, which takes the rows to be independent and equally weighted
+    influence: np.ndarray  # (n, k) each row's weighted score times the inverse information
+    linear: np.ndarray  # (n,) eta
     log_likelihood: float
-    df: float  # for t intervals; infinite where the dispersion is known
-    linear: np.ndarray  # each row's linear predictor
+    dispersion: float = 1.0
+    df: float = np.inf  # for t intervals; infinite where the dispersion is known
+
+    @classmethod
+    def from_basis(
+        cls,
+        basis: Basis,
+        unknown: np.ndarray,
+        parameters: np.ndarray,
+        inverse_information: np.ndarray,
+        scores: np.ndarray,
+        linear: np.ndarray,
+        log_likelihood: float,
+        dispersion: float = 1.0,
+        df: float = np.inf,
+    ) -> "PlainFit":
+        """From a fit in the coordinates of `basis`. `scores` is (n, rank), and `unknown` marks open coefficients."""
+        if unknown.all():
+            raise NotEstimableError(why_open(basis))
+        back = np.where(unknown[:, None], np.nan, basis.matrix)
+        covariance = dispersion * back @ inverse_information @ back.T
+        influence = scores @ (inverse_information @ back.T)
+        return cls(back @ parameters, covariance, influence, linear, float(log_likelihood), dispersion, float(df))
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """A weighted log-likelihood and its derivatives, in k parameters and in each row's own eta."""
+
+    rows: np.ndarray  # (n,) NaN for a row that is left out
+    score: np.ndarray  # (n,) first derivative in eta_i
+    curvature: np.ndarray  # (n,) second derivative in eta_i
+    cross: np.ndarray  # (n, k) mixed derivative in eta_i and the parameters
+    gradient: np.ndarray  # (k,)
+    hessian: np.ndarray  # (k, k)
+
+    def for_newton(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.rows, self.gradient, self.hessian
+
+
+def derivatives(family: Family, x: np.ndarray, y: np.ndarray, weights: np.ndarray, eta: np.ndarray) -> Derivatives:
+    score = weights * (y - family.mean(eta))
+    curvature = -weights * family.variance(eta)
+    cross = curvature[:, None] * x
+    return Derivatives(weights * family.log_density(y, eta), score, curvature, cross, score @ x, cross.T @ x)
 
 
 def fit_plain_glm(
-    x: np.ndarray, y: np.ndarray, family: str, weights: np.ndarray | None = None, *, partial: bool = False
+    x: np.ndarray,
+    y: np.ndarray,
+    family: str,
+    weights: np.ndarray | None = None,
+    offset: np.ndarray | float = 0.0,
+    *,
+    partial: bool = False,
 ) -> PlainFit:
-    """Fit by maximum likelihood. A weight counts as that many copies of its row.
+    """`family` is gaussian or one of FAMILIES. Only the ratios of the weights matter.
 
     Coefficients that collinearity or separation leave open are an error, or NaN if `partial`.
     """
-    weights = np.ones(len(y)) if weights is None else weights
-    total = weights.sum()
-    if total <= x.shape[1]:
-        raise NotEstimableError(f"{total:,.0f} rows are too few for {x.shape[1]} coefficients")
+    require_rows(x)
+    weights = np.ones(len(y)) if weights is None else weights / weights.mean()
     basis = orthonormal_basis(x * np.sqrt(weights)[:, None])
-    design = x @ basis.matrix
+    white = x @ basis.matrix
     if family == "gaussian":
-        parameters = design.T @ (weights * y)
-        squares = float(weights @ (y - design @ parameters) ** 2)
-        df = total - design.shape[1]
-        dispersion = squares / df
-        covariance = dispersion * np.eye(design.shape[1])
-        with np.errstate(divide="ignore"):
-            log_likelihood = -total / 2 * (np.log(2 * np.pi * squares / total) + 1)
-        unknown = basis.aliased
+        fit = _least_squares(basis, white, y, weights, offset)
     else:
-        crude = 2 * y - 1 if family == "binomial" else np.log(y + 0.5)
-        best = maximise(lambda at: _derivatives(design, y, weights, family, at), design.T @ (weights * crude))
-        parameters, covariance, dispersion, df = best.parameters, best.covariance, 1.0, np.inf
-        log_likelihood = best.log_likelihoods.sum() - weights @ gammaln(y + 1)
-        unknown = basis.open_coefficients(best.flat)
-    if unknown.all() or (unknown.any() and not partial):
-        cause = "collinear covariates" if basis.aliased.any() else "separation: covariates predict the outcome exactly"
-        raise NotEstimableError(cause)
-    coefficients = np.where(unknown, np.nan, basis.matrix @ parameters)
-    covariance = np.where(unknown | unknown[:, None], np.nan, basis.matrix @ covariance @ basis.matrix.T)
-    return PlainFit(coefficients, covariance, dispersion, float(log_likelihood), float(df), design @ parameters)
+        fit = _maximum_likelihood(FAMILIES[family], basis, white, y, weights, offset)
+    if np.isnan(fit.coefficients).any() and not partial:
+        raise NotEstimableError(why_open(basis))
+    return fit
 
 
-def _derivatives(
-    design: np.ndarray, y: np.ndarray, weights: np.ndarray, family: str, parameters: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    linear = design @ parameters
-    if family == "binomial":
-        mean = expit(linear)
-        variance, rows = mean * expit(-linear), -np.logaddexp(0, (1 - 2 * y) * linear)
-    else:
-        mean = variance = np.exp(np.minimum(linear, 300))
-        rows = y * linear - mean
-    return weights * rows, design.T @ (weights * (y - mean)), -(design.T * (weights * variance)) @ design
+def require_rows(x: np.ndarray) -> None:
+    if len(x) <= x.shape[1]:
+        raise NotEstimableError(f"{len(x):,} rows are too few for {x.shape[1]} coefficients")
+
+
+def why_open(basis: Basis) -> str:
+    if basis.aliased.any():
+        return "collinear covariates"
+    return "separation: covariates predict the outcome exactly, so a coefficient runs to infinity"
+
+
+def _least_squares(
+    basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray | float
+) -> PlainFit:
+    n, rank = white.shape
+    parameters = white.T @ (weights * (y - offset))
+    eta = white @ parameters + offset
+    squares = float(weights @ (y - eta) ** 2)
+    with np.errstate(divide="ignore"):
+        log_likelihood = -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
+    scores = white * (weights * (y - eta))[:, None]
+    return PlainFit.from_basis(
+        basis, basis.aliased, parameters, np.eye(rank), scores, eta, log_likelihood, squares / (n - rank), n - rank
+    )
+
+
+def _maximum_likelihood(
+    family: Family, basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray | float
+) -> PlainFit:
+    start = white.T @ (weights * (family.crude(y) - offset))
+    best = maximise(lambda at: derivatives(family, white, y, weights, white @ at + offset).for_newton(), start)
+    eta = white @ best.parameters + offset
+    scores = white * (weights * (y - family.mean(eta)))[:, None]
+    log_likelihood = best.log_likelihoods.sum() - weights @ gammaln(y + 1)
+    unknown = basis.open_coefficients(best.flat)
+    return PlainFit.from_basis(basis, unknown, best.parameters, best.covariance, scores, eta, log_likelihood)

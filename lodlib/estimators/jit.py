@@ -16,13 +16,20 @@ from typing import Any
 import numba
 from filelock import FileLock
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A kernel that only other kernels call. It compiles faster without a way in from Python."""
+    return numba.njit(function, **(_OPTIONS | {"no_cpython_wrapper": True}))
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder())
     try:
-        compiled: Any = numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        compiled: Any = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     finally:
         config.CACHE_DIR = users_folder
     if hasattr(compiled, "compile"):  # absent under NUMBA_DISABLE_JIT

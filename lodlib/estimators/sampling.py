@@ -47,11 +47,31 @@ class Sampling:
         deviations = totals - means[self.strata]
         return (deviations.T * (sizes / (sizes - 1))[self.strata]) @ deviations
 
-    def replicate_factors(self, rng: np.random.Generator) -> np.ndarray:
-        """(n,) the factors on the weights in one replicate. Divide the replicate's deviation by FAY."""
+    def replicate(self, rng: np.random.Generator, size: int | None = None) -> "Replicate":
+        """Independent rows are drawn with replacement, `size` of them or all. A stated design keeps every row."""
+        n = len(self.weights)
+        if self.stated:
+            return Replicate(np.arange(n), self.factors(rng, FAY), np.ones(n))
+        counts = np.bincount(rng.integers(n, size=size or n), minlength=n)
+        rows = np.flatnonzero(counts)
+        return Replicate(rows, counts[rows].astype(float), counts[rows].astype(float))
+
+    def spread(self, size: int | None = None) -> float:
+        """What a replicate's deviation from the estimate is multiplied by, to vary as the estimate does."""
+        return 1 / FAY if self.stated else ((size or len(self.weights)) / len(self.weights)) ** 0.5
+
+    def factors(self, rng: np.random.Generator, shrink: float) -> np.ndarray:
+        """(n,) each row's 1 + shrink (f - 1), from one draw of the units."""
         sizes = np.bincount(self.strata)
         by_stratum = np.argsort(self.strata, kind="stable")
         first = np.cumsum(sizes) - sizes
         drawn = by_stratum[np.repeat(first, sizes - 1) + rng.integers(np.repeat(sizes, sizes - 1))]
         factors = np.bincount(drawn, minlength=len(self.strata)) * (sizes / (sizes - 1))[self.strata]
-        return 1 + FAY * (factors[self.units] - 1)
+        return 1 + shrink * (factors[self.units] - 1)
+
+
+@dataclass(frozen=True)
+class Replicate:
+    rows: np.ndarray  # those that take part
+    factors: np.ndarray  # on their weights
+    copies: np.ndarray  # how many rows each stands for, wherever rows are counted

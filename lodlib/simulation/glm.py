@@ -12,9 +12,11 @@ import pandas as pd
 from scipy.special import expit
 
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.stages import estimates_only, prepare
+from lodlib.analyses.glm.stages import answers_only, prepare
+from lodlib.config.glm import Analysis
 from lodlib.config.schema import complete
 from lodlib.errors import InputError, NotEstimableError
+from lodlib.records import from_plain
 from lodlib.simulation import example_glm
 from lodlib.simulation.studies import NUMBERS
 
@@ -79,11 +81,12 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
 
     def fit(prepared: Prepared, chosen: list[str], share: float = 0, aft: str = "rank") -> pd.DataFrame:
         resampling = {**bootstrap, "replicates": bootstrap["replicates"] * (chance < share)}
-        return estimates_only(prepared, analysis | {"methods": chosen, "bootstrap": resampling, "aft": aft}, seed)
+        keys = {"methods": chosen, "bootstrap": {**resampling, "shards": 1}, "aft": aft}
+        return answers_only(prepared, from_plain(Analysis, analysis | keys), seed)["estimates"]
 
     tables = [pd.DataFrame(columns=["method", "term"])]
     with suppress(NotEstimableError):
-        prepared = prepare(censored, complete(measurements, "measurements"), analysis)
+        prepared = prepare(censored, complete(measurements, "measurements"), from_plain(Analysis, analysis))
         # A headline that fails only where all do lets each of the others fail alone.
         together = dict.fromkeys(["substitute_lod", *(m for m in methods if m != "full_data" and m not in _JOINT)])
         tables = [fit(prepared, list(together), bootstrap["share"])]
@@ -97,7 +100,7 @@ def run_sample(study: Mapping[str, Any], rng: np.random.Generator) -> pd.DataFra
         known = [name for name in measurements if name not in indicators]
         specs = complete(measurements | {name: {"scale": sample.scale} for name in known}, "measurements")
         with suppress(NotEstimableError):
-            prepared = prepare(censored.assign(**sample.full[known]), specs, analysis)
+            prepared = prepare(censored.assign(**sample.full[known]), specs, from_plain(Analysis, analysis))
             tables.append(fit(prepared, ["substitute_lod"]).assign(method="full_data"))
     every = pd.MultiIndex.from_product([methods, sample.truth.index], names=["method", "term"])
     found = pd.concat(tables).set_index(["method", "term"])

@@ -1,129 +1,248 @@
-"""The warnings that head the report: what is wrong or fragile, and what to do about it."""
+"""The warnings that follow from the fits: what is wrong or fragile, and what to do about it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.glm import rounding, triage
+from lodlib.analyses.glm.answers import Fitted
+from lodlib.analyses.glm.details import Residuals
+from lodlib.analyses.glm.forms import Form
+from lodlib.analyses.glm.gathering import Caution
 from lodlib.analyses.glm.inference import Inference
-from lodlib.analyses.glm.methods import two_stage_methods
-from lodlib.errors import listing
-from lodlib.estimators.two_stage.methods import INTEGRATION_TARGET, JOINT_KM, MARGINAL, TWO_STAGE
+from lodlib.analyses.glm.models import BY_LEVEL, MAIN, TREND, Layout, outcome_model
+from lodlib.analyses.glm.panel import Panel
+from lodlib.analyses.glm.stored import Fit
+from lodlib.config.glm import COPULA, JOINT_KM, MARGINAL, TWO_STAGE, Summary
+from lodlib.design.labels import Labels
+from lodlib.errors import NotEstimableError, listing
+from lodlib.estimators.outcomes import Counts
+from lodlib.estimators.two_stage.thresholds import INTEGRATION_TARGET
 
 # Chen et al. found the marginal method sound at correlations up to 0.37, and biased at 0.5.
 STRONG_CORRELATION = 0.4
 MUCH_IGNORED = 0.25
 LARGE_SHIFT = 0.5  # standard errors
 FEW_REPLICATES = 100
+_NOT_PROPORTIONAL = 0.01  # as a p-value
+_SPARE_ROWS = 20  # degrees of freedom sought for the overdispersion
+_MODELS = {MAIN: "", BY_LEVEL: " within the levels of the modifier", TREND: " for the test of trend"}
 
 
-def cautions(
-    fits: Sequence[Inference],
-    estimates: pd.DataFrame,
-    tables: Mapping[str, pd.DataFrame],
-    details: Mapping[str, Any],
-    analysis: Mapping[str, Any],
-) -> Iterator[str]:
-    exposures = tables["exposures"]
-    labels = dict(zip(exposures["exposure"], exposures["label"], strict=True))
-    for fit, facts in zip(fits, tables["diagnostics"].to_dict("records"), strict=True):
-        rows = estimates[estimates["method"] == fit.method]
-        yield from _not_estimable(fit.method, rows)
-        if fit.method in TWO_STAGE:
-            yield from _approximations(facts)
-            yield from _bootstrap(fit, rows, labels)
+def of_method(fitted: Fitted, fits: Mapping[str, Fit], settings: Summary, labels: Labels) -> Iterator[Caution]:
+    """About one method on one panel. `fits` are by model."""
+    panel, method = fitted.panel, fitted.main.method
+    found = [*_approximations(panel, fits[MAIN]), *_bootstrap(fitted.main, fitted.layouts[MAIN], labels)]
+    for model, inference in fitted.inferences.items():
+        if model == MAIN or not fits[MAIN].failure:
+            found += _not_estimable(inference, fitted.layouts[model])
+    if method == JOINT_KM and not fits[MAIN].failure:
+        found += _two_sided(panel, labels)
+    exposure = panel.key and labels.of(panel.key)
+    for kind, text in found:
+        yield Caution(
+            f"{method} {kind}", f"{exposure}: {text}" if exposure else text, exposure, method != settings.methods[0]
+        )
 
-    sensitivity = tables["tail_sensitivity"]
-    moved = sensitivity[sensitivity["term"].isin(labels) & (sensitivity["shift"].abs() > LARGE_SHIFT)]
-    if len(moved):
+
+def _not_estimable(inference: Inference, layout: Layout) -> Iterator[tuple[str, str]]:
+    absent, where = np.isnan(inference.estimate), _MODELS[layout.name]
+    if absent.all():
+        yield "failed", f"{inference.method} is not estimable{where}: {inference.reason}."
+    elif absent.any():
+        terms = listing(np.array(layout.terms)[absent])
+        yield "open terms", f"With {inference.method}, {terms}: not estimable: {inference.reason}."
+
+
+def _approximations(panel: Panel, fit: Fit) -> Iterator[tuple[str, str]]:
+    if fit.integration is None:
+        return
+    if left_out := panel.size - fit.n:
+        cause = "no detected residual lies beyond their limit"
+        cause += ", or their likelihood is not positive" if fit.method == JOINT_KM else ""
+        text = f"{fit.method} leaves out {left_out:,} of {panel.size:,} rows, because {cause}. {COPULA} keeps them."
+        yield "left out", text
+    if fit.integration.error >= INTEGRATION_TARGET:
+        text = (
+            f"The numerical integration of {fit.method} is accurate to {fit.integration.error:.3f} standard errors, "
+            f"short of the target of {INTEGRATION_TARGET}. Check that another seed gives much the same estimates."
+        )
+        yield "integration", text
+
+
+def _two_sided(panel: Panel, labels: Labels) -> Iterator[tuple[str, str]]:
+    both = [
+        name for name in panel.modelled if panel.measurements[name].below.any() and panel.measurements[name].above.any()
+    ]
+    if both:
+        text = (
+            f"{JOINT_KM} takes limits on one side only. For {listing(map(labels.of, both))}, it sets the values "
+            f"beyond the less frequent limit to their conditional means. {COPULA} models both sides."
+        )
+        yield "two sides", text
+
+
+def _bootstrap(inference: Inference, layout: Layout, labels: Labels) -> Iterator[tuple[str, str]]:
+    if inference.draws is None:
+        return
+    method, error, total = inference.method, inference.std_error, len(inference.draws)
+    if failed := sum(inference.failures.values()):
+        reason = max(inference.failures, key=inference.failures.__getitem__)
+        effect = " Its standard errors may be too small; use fewer terms." if failed > 0.05 * total else ""
+        effect = effect if np.isfinite(error).any() else " Too few are left to give standard errors."
         yield (
-            f"The two_stage_copula estimates for {listing(labels[term] for term in moved['term'].unique())} depend on "
-            f"the shape assumed beyond the limits: another shape moves them by up to {moved['shift'].abs().max():.1f} "
+            "replicates",
+            f"{failed:,} of {total:,} bootstrap replicates of {method} failed, most often as {reason}.{effect}",
+        )
+    lacking = total - failed - np.isfinite(inference.draws).sum(axis=0)
+    if counts := [f"{term} ({count:,})" for term, count in zip(layout.terms, lacking, strict=True) if count]:
+        text = (
+            f"Some bootstrap replicates of {method} have no estimate of {listing(counts)}, since a rare category "
+            "was absent or predicted the outcome exactly. Those terms' intervals are unreliable; merge rare categories."
+        )
+        yield "rare", text
+    judged = np.isfinite(error) & ~np.array(inference.floored)
+    wild = []
+    for block in layout.blocks if total - failed >= FEW_REPLICATES else ():
+        for position in (position for position in block.positions if judged[position]):
+            draws = inference.draws[:, position]
+            low, high = np.quantile(draws[np.isfinite(draws)], [0.16, 0.84])
+            wild += [labels.of(block.exposure)] * bool(error[position] > 1.5 * (high - low) / 2)
+    # With a few units, the replicates take few distinct values, whose spread says nothing about extremes.
+    if wild and not np.isfinite(inference.df):
+        text = (
+            f"A few extreme bootstrap replicates inflate the standard errors of {method} for "
+            f"{listing(dict.fromkeys(wild))}. Prefer the percentile intervals in estimates.csv."
+        )
+        yield "extreme", text
+
+
+def of_panel(
+    panel: Panel, forms: Mapping[str, Form], layout: Layout, settings: Summary, labels: Labels
+) -> Iterator[Caution]:
+    """About the questions asked of one panel, whatever the method."""
+    key = panel.key and labels.of(panel.key)
+    for name, form in forms.items():
+        if form.shape == "categories" and (merged := [g.name for g in form.groups if g.first < g.last]):
+            cause = (
+                "the limit leaves its groups indistinguishable" if form.hidden_cuts else "many of its values are equal"
+            )
+            text = f"For {labels.of(name)}, {cause}, so {listing(merged)} are merged. Report them as one group."
+            yield Caution("merged", text, key)
+    indicators = [name for name, handling in panel.handling.items() if handling == triage.DICHOTOMIZED]
+    for group, members in settings.groups.items():
+        if left_out := [labels.of(name) for name in members if name in indicators]:
+            text = (
+                f"The joint effect {group} leaves out {listing(left_out)}, which enters only as an indicator. To "
+                "include it, raise triage.dichotomize_above."
+            )
+            yield Caution("indicator in group", text)
+    for name in indicators if settings.imputations else ():
+        text = f"{labels.of(name)} is rarely detected, so its imputed values rest almost wholly on an assumed tail."
+        if name not in panel.imputable() and name not in panel.modelled:
+            text = (
+                f"{labels.of(name)} is detected too rarely to be imputed, and stays blank in the completed data sets."
+            )
+        yield Caution("imputed indicator", f"{text} In later models, use whether it was detected.", aside=True)
+    if isinstance(panel.cohort.outcome, Counts):
+        yield from _overdispersed(panel, layout, settings)
+
+
+def _overdispersed(panel: Panel, layout: Layout, settings: Summary) -> Iterator[Caution]:
+    published = [method for method in settings.methods if method in (MARGINAL, JOINT_KM) and panel.modelled]
+    plain = [] if panel.cohort.sample.sampling.stated else [each for each in settings.methods if each not in TWO_STAGE]
+    if not (published or plain) or (dispersion := overdispersion(panel, layout)) == 1:
+        return
+    sentences = [
+        f"The counts of {panel.settings.outcome} are overdispersed, with {dispersion:,.1f} times the Poisson variance."
+    ]
+    if published:
+        sentences.append(f"The Poisson likelihood of {listing(published)} can take it for an exposure's effect.")
+    if plain:
+        sentences.append(
+            f"The standard errors of {listing(plain)} should be about {dispersion**0.5:,.1f} times as large."
+        )
+    sentences.append(f"Rely on {COPULA}, which allows for it.")
+    yield Caution("overdispersed", " ".join(sentences), panel.key, settings.methods[0] not in [*published, *plain])
+
+
+def overdispersion(panel: Panel, layout: Layout) -> float:
+    """Pearson's statistic per degree of freedom, or 1 unless it is clearly more.
+
+    It comes from the complete cases, joined if they are few by the rows with the fewest non-detects.
+    """
+    design = outcome_model(panel, layout, panel.values(1.0)).design
+    non_detects = sum((triage.unknown(panel.measurements[name]) for name in panel.modelled), np.zeros(panel.size))
+    rows = non_detects <= np.sort(non_detects)[min(design.shape[1] + _SPARE_ROWS, panel.size) - 1]
+    counts, df = panel.cohort.outcome.take(rows), rows.sum() - design.shape[1]
+    try:
+        mean = np.exp(counts.fit(design[rows], np.ones(rows.sum())).linear.clip(min=-300))
+    except NotEstimableError:
+        return 1.0
+    pearson = float(np.sum((counts.y - mean) ** 2 / mean) / df)
+    return pearson if pearson > max(1.25, 1 + 4 * np.sqrt(2 / df)) else 1.0
+
+
+def of_tables(tables: Mapping[str, pd.DataFrame], settings: Summary, labels: Labels) -> Iterator[Caution]:
+    """About the whole analysis."""
+    headline, sensitivity, hazards = settings.methods[0], tables["tail_sensitivity"], tables["proportional_hazards"]
+    if len(moved := sensitivity[(sensitivity["exposure"] != "") & (sensitivity["shift"].abs() > LARGE_SHIFT)]):
+        text = (
+            f"The {COPULA} estimates for {listing(map(labels.of, moved['exposure'].unique()))} depend on the shape "
+            f"assumed beyond the limits: another shape moves them by up to {moved['shift'].abs().max():.1f} "
             "standard errors. Report the alternatives too (tail_sensitivity.csv)."
         )
-    if analysis["methods"][0] == MARGINAL and (doubts := marginal_doubts(details, labels)):
-        yield f"two_stage_marginal may be biased here: {'; '.join(doubts)}. Put two_stage_copula first in `methods`."
-    two_sided = exposures[(exposures["handling"] == "modelled") & (exposures[["below", "above"]] > 0).all(axis=1)]
-    if len(two_sided) and JOINT_KM in analysis["methods"]:
-        yield (
-            f"two_stage_joint_km takes limits on one side only. For {listing(two_sided['label'])}, it sets the values "
-            "beyond the less frequent limit to their conditional means. two_stage_copula models both sides."
+        yield Caution("tail", text, aside=headline != COPULA)
+    if len(changing := hazards[(hazards["exposure"] != "") & (hazards["p_value"] < _NOT_PROPORTIONAL)]):
+        text = (
+            f"The hazard ratio of {listing(map(labels.of, changing['exposure'].unique()))} seems to change over "
+            f"follow-up (p < {_NOT_PROPORTIONAL}), so its estimate is an average over time. Analyse early and late "
+            "follow-up apart to see how."
         )
-    replicates = analysis["bootstrap"]["replicates"]
-    if replicates < FEW_REPLICATES and two_stage_methods(analysis):
-        effect = "rough" if replicates else "no"
-        yield (
-            f"With {replicates} bootstrap replicates the two-stage methods have {effect} standard errors and "
-            "intervals. Set bootstrap.replicates to 200 or more for a paper."
+        yield Caution("hazards", text)
+    tests, estimates = tables["tests"].query("method == @headline"), tables["estimates"].query("method == @headline")
+    with_errors = estimates.loc[estimates["std_error"].notna(), "exposure"]
+    if len(blank := tests[tests["p_value"].isna() & tests["exposure"].isin(with_errors)]):
+        text = (
+            f"A test ({listing(blank['test'].unique())}) of {listing(map(labels.of, blank['exposure'].unique()))} has "
+            "no p-value: a coefficient is not estimable, or they outnumber the sampling units or replicates. Use fewer "
+            "groups or levels."
         )
+        yield Caution("blank test", text)
 
 
-def marginal_doubts(details: Mapping[str, Any], labels: Mapping[str, str]) -> list[str]:
+def few_replicates(settings: Summary) -> Iterator[Caution]:
+    if (replicates := settings.replicates) < FEW_REPLICATES:
+        text = (
+            f"With {replicates} bootstrap replicates the two-stage methods have {'rough' if replicates else 'no'} "
+            "standard errors and intervals. Set bootstrap.replicates to 200 or more for a paper."
+        )
+        yield Caution("few replicates", text, aside=settings.methods[0] not in TWO_STAGE)
+
+
+def lumped(panel: Panel) -> list[str]:
+    return [name for name in panel.modelled if rounding.is_lumped(panel.measurements[name])]
+
+
+def marginal_doubts(
+    residuals: Mapping[str, Residuals], correlation: np.ndarray, lumps: list[str], labels: Labels
+) -> list[str]:
     """Reasons to distrust the marginal approximation on these data."""
-    names, doubts = list(details["residuals"]), []
-    if len(names) > 1:
-        between = np.triu(details["correlation"], 1)
+    names, doubts = [labels.of(name) for name in residuals], []
+    if len(correlation) > 1:
+        between = np.triu(correlation, 1)
         first, second = np.unravel_index(np.abs(between).argmax(), between.shape)
         if abs(between[first, second]) > STRONG_CORRELATION:
             doubts.append(
-                f"it assumes unrelated residuals, but those of {labels[names[first]]} and {labels[names[second]]} "
+                f"it assumes unrelated residuals, but those of {names[first]} and {names[second]} "
                 f"have a correlation of {between[first, second]:.2f}"
             )
-    if short := [labels[name] for name in names if details["residuals"][name]["ignored_share"] > MUCH_IGNORED]:
+    if short := [labels.of(name) for name, own in residuals.items() if own.ignored_share > MUCH_IGNORED]:
         doubts.append(
             f"it places non-detects of {listing(short)} too near the limit, because over {MUCH_IGNORED:.0%} of "
             "their probability lies beyond the last detected residual"
         )
-    if lumped := [labels[name] for name in details["lumped"]]:
-        doubts.append(f"it takes the many equal values at the limit of {listing(lumped)} as exact")
+    if lumps:
+        doubts.append(f"it takes the many equal values at the limit of {listing(map(labels.of, lumps))} as exact")
     return doubts
-
-
-def _not_estimable(method: str, rows: pd.DataFrame) -> Iterator[str]:
-    absent = rows[rows["estimate"].isna()]
-    if len(absent) == len(rows):
-        yield f"{method} is {absent['note'].iloc[0]}."
-    elif len(absent):
-        yield f"With {method}, {listing(absent['term'])}: {absent['note'].iloc[0]}."
-
-
-def _approximations(facts: Mapping[Any, Any]) -> Iterator[str]:
-    method = facts["method"]
-    if left_out := facts["rows_left_out"]:
-        cause = "no detected residual lies beyond their limit"
-        cause += ", or their likelihood is not positive" if method == JOINT_KM else ""
-        yield f"{method} leaves out {left_out:,} of {facts['n'] + left_out:,} rows, because {cause}."
-    if facts["integration_error"] >= INTEGRATION_TARGET:
-        yield (
-            f"The numerical integration of {method} is accurate to {facts['integration_error']:.3f} standard errors, "
-            f"short of the target of {INTEGRATION_TARGET}. Another seed can move its estimates by about that much."
-        )
-
-
-def _bootstrap(fit: Inference, rows: pd.DataFrame, labels: Mapping[str, str]) -> Iterator[str]:
-    if fit.draws is None:
-        return
-    total, failed = len(fit.draws), sum(fit.failures.values())
-    if failed:
-        reason = max(fit.failures, key=fit.failures.__getitem__)
-        effect = " Its standard errors may be too small." if failed > 0.05 * total else ""
-        effect = effect if rows["std_error"].notna().any() else " Too few are left to give standard errors."
-        yield f"{failed:,} of {total:,} bootstrap replicates of {fit.method} failed, most often as {reason}.{effect}"
-    if len(rare := rows[rows["replicates"] < total - failed]):
-        counts = (
-            f"{term} ({total - failed - kept:,})" for term, kept in zip(rare["term"], rare["replicates"], strict=True)
-        )
-        yield (
-            f"Some bootstrap replicates of {fit.method} have no estimate of {listing(counts)}, since a rare category "
-            "was absent or predicted the outcome exactly. Those terms' intervals are unreliable; merge rare categories."
-        )
-    error = rows["std_error"].to_numpy()
-    judged = np.isfinite(error) & rows["term"].isin(labels).to_numpy() & ~np.array(fit.floored)
-    if total - failed >= FEW_REPLICATES and judged.any():
-        low, high = np.nanquantile(fit.draws[:, judged], [0.16, 0.84], axis=0)
-        if wild := [labels[term] for term in rows["term"][judged][error[judged] > 1.5 * (high - low) / 2]]:
-            yield (
-                f"A few extreme bootstrap replicates inflate the standard errors of {fit.method} for {listing(wild)}. "
-                "Prefer the percentile intervals in estimates.csv."
-            )

@@ -1,86 +1,103 @@
 """What the first stage says about the non-detects: how far data reach, and what each is expected to be."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from lodlib.analyses.glm.prepared import Prepared
-from lodlib.estimators.two_stage.aft import FirstStage
-from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.copula import Copula, copula_nodes, unrounded
+from lodlib.analyses.glm import triage
+from lodlib.analyses.glm.details import Residuals
+from lodlib.analyses.glm.lines import Lines
+from lodlib.analyses.glm.models import Layout, outcome_model
+from lodlib.analyses.glm.panel import Panel
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.cox import proportional_hazards
+from lodlib.estimators.outcomes import Survival
+from lodlib.estimators.two_stage.copula import unrounded
 from lodlib.estimators.two_stage.kaplan_meier import Curve
-from lodlib.estimators.two_stage.margins import SCORES
-from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
+from lodlib.estimators.two_stage.mean_equation import expected_design
+from lodlib.estimators.two_stage.methods import StageOne
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.quantile_function import SCORES
 
 CAUTION = "a model's expectation, not a measurement: do not analyse it as data"
 _CURVE_POINTS = 400
+_SHOWN = np.flatnonzero(np.abs(SCORES) <= 3)[::4]
+_STATES = np.array(["below", "missing", "above"], dtype=object)
 
 
-def describe_residuals(
-    prepared: Prepared, cohort: Cohort, first_stage: FirstStage, copula: Copula
-) -> dict[str, dict[str, Any]]:
-    """Per exposure, shares for the diagnostics and curves to draw, with higher concentrations to the right."""
-    described = {}
-    shown = np.flatnonzero(np.abs(SCORES) <= 3)[::4]
-    drawn = unrounded(cohort, first_stage).curves
-    for j, (name, sign) in enumerate(zip(prepared.modelled, prepared.signs(), strict=True)):
-        curve, margin, side = drawn[j], copula.margins[j], cohort.side[j]
-        centre = margin.quantiles[len(SCORES) // 2]
-        cumulative = curve.cumulative()
-        picked = np.unique(np.linspace(0, len(curve.atoms) - 1, _CURVE_POINTS).astype(int))
-        # The height just to the right of each atom, once the axis points towards higher concentrations.
-        heights = cumulative[1:] if sign > 0 else 1 - cumulative[:-1]
-        firm = (SCORES[shown] >= margin.firm[0]) & (SCORES[shown] <= margin.firm[1])
-        described[name] = {
-            "tail_share": margin.tail_share(side),
-            "ignored_share": _ignored_share(first_stage.curves[j], first_stage.residuals[j], side),
-            "steps": np.array([sign * (curve.atoms - centre), heights])[:, picked[:: int(sign)]],
-            "assumed": np.array(
-                [sign * (margin.quantiles[shown] - centre), np.where(firm, np.nan, ndtr(sign * SCORES[shown]))]
-            ),
-        }
+def describe_residuals(panel: Panel, stage: StageOne, drawn: int) -> dict[str, Residuals]:
+    """The first `drawn` modelled measurements get curves to draw."""
+    assert stage.copula is not None
+    exposures, margins, described = stage.exposures, stage.copula.margins, {}
+    spread = unrounded(exposures, stage.fit).curves if drawn > 0 else ()
+    for j, name in enumerate(panel.modelled):
+        side, tail_share, ignored_share = exposures.side[j] * ~exposures.missing[j], 0.0, 0.0
+        if side.any():
+            tail_share = margins.tail_share(j, side, exposures.weights)
+            ignored_share = _ignored_share(stage.fit.curves[j], stage.fit.residuals[j], side, exposures.weights)
+        steps = assumed = None
+        if j < drawn:
+            steps, assumed = _to_draw(spread[j], margins.quantiles[j], margins.supported[j], exposures.sign[j])
+        described[name] = Residuals(tail_share, ignored_share, steps, assumed)
     return described
 
 
-def _ignored_share(curve: Curve, residuals: np.ndarray, side: np.ndarray) -> float:
-    """The part of the censored rows' probability beyond all atoms, which the marginal method ignores."""
+def _ignored_share(curve: Curve, residuals: np.ndarray, side: np.ndarray, weights: np.ndarray) -> float:
     cumulative, (first, stop) = curve.cumulative(), curve.reach(residuals, side)
     leftover = np.where(side > 0, max(1 - cumulative[-1], 0.0), curve.mass_before) + 1e-12
-    return float((leftover / (leftover + cumulative[stop] - cumulative[first]))[side != 0].mean())
+    shares = leftover / (leftover + cumulative[stop] - cumulative[first])
+    return float(np.average(shares[side != 0], weights=weights[side != 0]))
 
 
-def expected_values(
-    prepared: Prepared, cohort: Cohort, first_stage: FirstStage | None, copula: Copula | None, seed: int
-) -> pd.DataFrame:
-    """A line per non-detect of a modelled exposure: its mean given the covariates and the other exposures."""
-    signs, names = prepared.signs(), np.array(prepared.modelled, dtype=object)
-    logged = np.array([prepared.sample.measurements[name].scale == "log" for name in names], dtype=bool)
-    rows, exposures = np.nonzero(cohort.side.T * (copula is not None))
-    moves = np.zeros((2, len(rows)))  # mean of the distance from the limit, and of its exponential
-    if first_stage is not None and copula is not None:
-        on_scale = replace(cohort, factor=signs, exponentiated=np.zeros(len(names), bool))
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
-        quadrature = Quadrature.draw(1024 if len(rows) < 20_000 else 128, Focus.none(cohort.side.shape), rng)
-        nodes = copula_nodes(on_scale, first_stage, copula, quadrature)
-        for row, start in zip(*np.unique(rows, return_index=True), strict=True):
-            weights, values = (each.astype(float) for each in nodes.of_row(row))
-            weights /= weights.sum()
-            moves[0, start : start + len(values)] = values @ weights
-            moves[1, start : start + len(values)] = np.exp(np.minimum(values, 300)) @ weights
-    limits = np.array([prepared.sample.measurements[name].substituted(1.0) for name in names]).reshape(
-        cohort.side.shape
-    )
-    limit, is_log = limits[exposures, rows], logged[exposures]
-    columns = {
-        "exposure": names[exposures],
-        "state": np.where(cohort.side[exposures, rows] * signs[exposures] < 0, "below", "above"),
-        "limit": limit,
-        "expected": np.where(is_log, limit * moves[1], limit + moves[0]),
-        "expected_log": np.log(np.where(is_log, limit, np.nan)) + moves[0],
-        "note": CAUTION,
-    }
-    ids = prepared.sample.row_ids.iloc[rows].reset_index(drop=True)
-    return ids.rename(columns=lambda key: f"{key}_key" if key in columns else key).assign(**columns)
+def _to_draw(curve: Curve, quantiles: np.ndarray, supported: np.ndarray, sign: float) -> tuple[np.ndarray, np.ndarray]:
+    centre, cumulative, scores = quantiles[len(SCORES) // 2], curve.cumulative(), SCORES[_SHOWN]
+    picked = np.unique(np.linspace(0, len(curve.atoms) - 1, _CURVE_POINTS).astype(int))
+    # The height just to the right of each atom, once the axis points towards higher concentrations.
+    heights = cumulative[1:] if sign > 0 else 1 - cumulative[:-1]
+    steps = np.array([sign * (curve.atoms - centre), heights])[:, picked[:: int(sign)]]
+    assumed = np.where((scores >= supported[0]) & (scores <= supported[1]), np.nan, ndtr(sign * scores))
+    return steps, np.array([sign * (quantiles[_SHOWN] - centre), assumed])
+
+
+class ExpectedValues:
+    """A line per modelled value that was not measured: its mean given the covariates and the other exposures."""
+
+    def __init__(self, row_ids: pd.DataFrame) -> None:
+        self.row_ids = row_ids
+        self.lines = Lines("position", "exposure", "state", "limit", "expected", "expected_log")
+
+    def add(self, panel: Panel, nodes: Nodes) -> None:
+        exposures = panel.exposures
+        for j, name in enumerate(panel.modelled):
+            rows, values = np.flatnonzero(exposures.side[j]), panel.measurements[name]
+            flat, at_limit = nodes.of(rows, (j,)), exposures.sign[j] * exposures.time[j, rows]
+            probabilities, deviations = flat.probabilities(), flat.deviations[0]
+            mean = expected = at_limit + flat.sums(probabilities * deviations)
+            if values.scale == "log":
+                expected = np.exp(at_limit) * flat.sums(probabilities * np.exp(deviations.clip(max=300)))
+            self.lines.add(
+                position=panel.positions[rows],
+                exposure=name,
+                state=_STATES[1 + values.above[rows] - values.below[rows].astype(int)],
+                limit=values.substituted(1.0)[rows],
+                expected=expected,
+                expected_log=mean if values.scale == "log" else np.nan,
+            )
+
+    def table(self) -> pd.DataFrame:
+        lines = self.lines.table().sort_values("position", kind="stable", ignore_index=True).assign(note=CAUTION)
+        ids = self.row_ids.iloc[lines.pop("position").astype(int)].reset_index(drop=True)
+        return ids.rename(columns=lambda key: f"{key}_key" if key in lines else key).join(lines)
+
+
+def hazard_statistics(panel: Panel, layout: Layout, nodes: Nodes | None) -> np.ndarray:
+    """For each reported coefficient, the test of proportional hazards. Non-detects are at their expected columns."""
+    outcome, sampling = panel.cohort.outcome, panel.cohort.sample.sampling
+    assert isinstance(outcome, Survival)
+    model = outcome_model(panel, layout, panel.values(triage.SQRT_HALF if nodes is None else 1.0))
+    design = model.design if nodes is None else expected_design(model, model.columns_at(nodes))
+    try:
+        eta = outcome.fit(design, sampling.weights).linear
+        return proportional_hazards(design, eta, outcome.risk_sets(sampling.weights), sampling)[layout.unreported :]
+    except (NotEstimableError, np.linalg.LinAlgError):
+        return np.full(len(layout.terms), np.nan)

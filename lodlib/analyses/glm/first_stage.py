@@ -1,91 +1,138 @@
-"""Stage 1 as tables: the AFT slopes, the Kaplan-Meier curves of the residuals, and their joint estimate.
+"""Stage 1 for each panel: the AFT slopes, the Kaplan-Meier curves, and what the exposures' forms take from them."""
 
-Each function that makes a table has one beside it that turns the table back into arrays.
-"""
-
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.glm.methods import two_stage_methods
+from lodlib.analyses.glm import forms, triage
+from lodlib.analyses.glm.lines import Lines
+from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.stored import Stored
+from lodlib.analyses.glm.stored import Curves, JointEstimate, PanelSlopes, Slopes
+from lodlib.config.glm import FirstStage
 from lodlib.errors import NotEstimableError
+from lodlib.estimators.outcomes import Binary, Survival
 from lodlib.estimators.two_stage import joint_km
-from lodlib.estimators.two_stage.aft import FirstStage, fit_first_stage, residuals_at
-from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.kaplan_meier import Curve
+from lodlib.estimators.two_stage.aft import SparseExposureError, first_stage_at, fit_first_stage
+from lodlib.estimators.two_stage.copula import copula_nodes, fit_copula
+from lodlib.estimators.two_stage.methods import StageOne
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.quadrature import Quadrature
 
-_CURVE_COLUMNS = ["exposure", "residual", "mass", "survival", "at_or_after", "at_or_before"]
+_NODES_WANTED = 1_000_000  # about, over all rows, where the nodes stand for an exposure's distribution
 
 
-def fit_tables(prepared: Prepared, analysis: Mapping[str, Any]) -> tuple[Stored, Stored]:
-    """The slopes and the curves. They are empty if no method needs them, or with the reason if the fit fails."""
-    names, terms = prepared.modelled, list(prepared.aft_covariates)
-    slopes, curves = pd.DataFrame(columns=["exposure", "term", "slope"]), pd.DataFrame(columns=_CURVE_COLUMNS)
-    if not names or not two_stage_methods(analysis):
-        return Stored(slopes, {}), Stored(curves, {})
+def fit_first_stages(prepared: Prepared, settings: FirstStage) -> tuple[Slopes, Curves]:
+    slopes = Lines("exposure", "term", "slope")
+    curves = Lines("exposure", "residual", "mass", "survival", "at_or_after", "at_or_before")
+    panels = {}
+    for panel in prepared.panels():
+        panels[panel.key], stage = _fit_panel(panel, settings)
+        for name, own, curve in zip(panel.modelled, stage.fit.slopes, stage.fit.curves, strict=True) if stage else ():
+            slopes.add(exposure=name, term=list(panel.aft_covariates), slope=own)
+            curves.add(
+                exposure=name,
+                residual=curve.atoms,
+                mass=curve.masses,
+                survival=1 - curve.mass_before - np.cumsum(curve.masses),
+                at_or_after=curve.at_or_after,
+                at_or_before=curve.at_or_before,
+            )
+    return Slopes(slopes.table(), panels), Curves(curves.table())
+
+
+def _fit_panel(panel: Panel, settings: FirstStage) -> tuple[PanelSlopes, StageOne | None]:
+    continuous = [name for name, handling in panel.handling.items() if handling != triage.DICHOTOMIZED]
+    shaped = [name for name in continuous if forms.needs_distribution(name, settings)]
+    needs_nodes = any(panel.handling[name] == triage.MODELLED for name in shaped)
+    found = {name: forms.Form() for name in panel.handling}
+    stage, nodes, failure = None, None, ""
     try:
-        fit = fit_first_stage(prepared.cohort(), analysis["aft"])
+        if panel.modelled and (settings.two_stage_methods or needs_nodes):
+            stage = fitted_stage_one(panel, settings.aft)
+        if stage and needs_nodes:
+            nodes = distribution_nodes(with_copula(panel, stage, settings.tail), seed=0)
     except NotEstimableError as error:
-        rarest = prepared.exposures.set_index("exposure").loc[names, "share"].idxmax()
-        failure = f"{error} ({rarest}); lower triage.dichotomize_above or remove it"
-        return Stored(slopes, {"failure": failure}), Stored(curves, {})
-    slopes = pd.DataFrame(
-        {"exposure": np.repeat(names, len(terms)), "term": terms * len(names), "slope": fit.slopes.ravel()}
-    )
-    columns = zip(
-        *(
-            (c.atoms, c.masses, 1 - c.mass_before - np.cumsum(c.masses), c.at_or_after, c.at_or_before)
-            for c in fit.curves
-        ),
-        strict=True,
-    )
-    exposure = np.repeat(names, [len(curve.atoms) for curve in fit.curves])
-    curves = pd.DataFrame(dict(zip(_CURVE_COLUMNS, [exposure, *map(np.concatenate, columns)], strict=True)))
-    facts = {"signs": dict(zip(names, prepared.signs(), strict=True))}
-    return Stored(slopes, facts), Stored(curves, {**facts, "mass_before": [c.mass_before for c in fit.curves]})
-
-
-def slopes_from(slopes: Stored, cohort: Cohort) -> np.ndarray:
-    if "failure" in slopes.facts:
-        raise NotEstimableError(slopes.facts["failure"])
-    return slopes.table["slope"].to_numpy(float).reshape(len(cohort.time), cohort.aft_x.shape[1])
-
-
-def first_stage_from(slopes: Stored, curves: Stored, cohort: Cohort) -> FirstStage:
-    matrix = slopes_from(slopes, cohort)
-    numbers = curves.table[["residual", "mass", "at_or_after", "at_or_before"]].to_numpy(float).T
-    fitted = []
-    for name, mass_before in zip(curves.facts["signs"], curves.facts["mass_before"], strict=True):
-        atoms, masses, after, before = numbers.compress(curves.table["exposure"] == name, axis=1).copy(order="C")
-        fitted.append(Curve(atoms, masses, mass_before, after, before))
-    return FirstStage(matrix, residuals_at(cohort, matrix), tuple(fitted))
-
-
-def joint_table(prepared: Prepared, slopes: Stored, curves: Stored) -> Stored:
-    """The cells of the joint Kaplan-Meier estimate that have mass."""
-    nothing = pd.DataFrame({"mass": np.zeros(0)})
-    if not prepared.modelled:
-        return Stored(nothing, {})
-    cohort = prepared.cohort()
+        if needs_nodes:
+            return PanelSlopes(None, {}, str(error)), None
+        failure = str(error)  # the comparators can go on
     try:
-        cohort, first_stage = joint_km.one_sided(cohort, first_stage_from(slopes, curves, cohort))
-        masses = joint_km.joint_masses(cohort, first_stage)
+        found |= {name: forms.fit_form(name, _distribution(panel, name, nodes), settings) for name in shaped}
     except NotEstimableError as error:
-        return Stored(nothing, {"failure": str(error)})
-    cells = np.nonzero(masses)
-    axes = {f"residual:{name}": curve.atoms for name, curve in zip(prepared.modelled, first_stage.curves, strict=True)}
-    columns = {column: atoms[index] for (column, atoms), index in zip(axes.items(), cells, strict=True)}
-    return Stored(pd.DataFrame({**columns, "mass": masses[cells]}, copy=False), {"axes": axes})
+        return PanelSlopes(None, {}, str(error)), None
+    return PanelSlopes(stage.fit.slopes if stage else None, found, failure), stage
 
 
-def joint_masses_from(joint: Stored) -> np.ndarray:
-    if "failure" in joint.facts:
-        raise NotEstimableError(joint.facts["failure"])
-    axes = joint.facts["axes"]
-    masses = np.zeros([len(atoms) for atoms in axes.values()])
-    masses[tuple(np.searchsorted(atoms, joint.table[column]) for column, atoms in axes.items())] = joint.table["mass"]
-    return masses
+def fitted_stage_one(panel: Panel, aft: str) -> StageOne:
+    with _naming_sparse_exposure(panel):
+        return StageOne(panel.exposures, fit_first_stage(panel.exposures, aft))
+
+
+@contextmanager
+def _naming_sparse_exposure(panel: Panel) -> Iterator[None]:
+    try:
+        yield
+    except SparseExposureError as error:
+        name = panel.modelled[error.exposure]
+        remedy = "lower triage.dichotomize_above or remove it"
+        if name not in panel.handling:
+            remedy = "remove it from the derived exposure"
+        raise NotEstimableError(f"{error} ({name}); {remedy}") from error
+
+
+def stage_one(panel: Panel, stored: PanelSlopes) -> StageOne:
+    """The stored stage 1, as the estimators take it."""
+    if stored.slopes is None:
+        raise NotEstimableError(stored.failure)
+    return StageOne(panel.exposures, first_stage_at(panel.exposures, stored.slopes))
+
+
+def with_copula(panel: Panel, stage: StageOne, tail: str) -> StageOne:
+    with _naming_sparse_exposure(panel):
+        return StageOne(stage.exposures, stage.fit, fit_copula(stage.exposures, stage.fit, tail), stage.joint_masses)
+
+
+def distribution_nodes(stage: StageOne, seed: int) -> Nodes:
+    """Enough of the copula's nodes to describe the non-detects, apart from any outcome."""
+    assert stage.copula is not None
+    side, rng = stage.exposures.side, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2,)))
+    points = 2 ** int(np.clip(np.log2(_NODES_WANTED / max(side.any(axis=0).sum(), 1)), 6, 10))
+    return copula_nodes(stage.exposures, stage.fit, stage.copula, Quadrature.draw(points, side.shape, rng))
+
+
+def _distribution(panel: Panel, name: str, nodes: Nodes | None) -> forms.Distribution:
+    quantity, parts, outcome = panel.quantity(name), panel.parts(name), panel.cohort.outcome
+    at_limits, unknown = panel.values(1.0), np.array([triage.unknown(values) for values in parts])
+    rows = np.flatnonzero(~unknown.any(axis=0) | (not quantity.exposures))
+    values, probabilities = panel.column(name, at_limits)[rows], np.ones(len(rows))
+    if quantity.exposures and nodes is not None:
+        flat = nodes.of(np.flatnonzero(unknown.any(axis=0)), quantity.exposures)
+        at_nodes = quantity.evaluate(flat.rows, at_limits[list(quantity.exposures)][:, flat.rows] + flat.deviations)
+        rows, values = np.append(rows, flat.rows), np.append(values, at_nodes)
+        probabilities = np.append(probabilities, flat.probabilities())
+    return forms.Distribution(
+        values,
+        rows,
+        probabilities,
+        panel.cohort.sample.sampling.weights,
+        detected=(~unknown).sum(axis=0) > 0,
+        missing=np.any([part.missing for part in parts], axis=0),
+        events=outcome.events() if isinstance(outcome, Binary | Survival) else None,
+    )
+
+
+def joint_estimate(prepared: Prepared, slopes: Slopes) -> JointEstimate:
+    """The cells of the joint Kaplan-Meier estimate that have mass. If there is none, stage 2 gives the reason."""
+    panel, nothing = next(prepared.panels()), JointEstimate(pd.DataFrame({"mass": np.zeros(0)}))
+    if prepared.settings.one_at_a_time or not panel.modelled or panel.exposures.missing.any():
+        return nothing
+    try:
+        exposures, fit = joint_km.one_sided(panel.exposures, stage_one(panel, slopes.panels[panel.key]).fit)
+        masses = joint_km.joint_masses(exposures, fit)
+    except NotEstimableError:
+        return nothing
+    cells, atoms = np.nonzero(masses), [curve.atoms for curve in fit.curves]
+    columns = {f"residual:{name}": own[index] for name, own, index in zip(panel.modelled, atoms, cells, strict=True)}
+    return JointEstimate(pd.DataFrame({**columns, "mass": masses[cells]}, copy=False), atoms)

@@ -9,51 +9,59 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lodlib.estimators.two_stage.exposures import Rounding
 from lodlib.measurement import Measurement
 
 _SAME = 1e-6  # relative; numbers that differ by less differ only through arithmetic or storage
-MANY_AT_LIMIT = 0.03  # of the rows
+_MANY_AT_LIMIT = 0.03  # of the rows
 
 
-def describe(measurement: Measurement, rounded_first: bool | None = None) -> np.ndarray:
-    """(5, n), as in `Cohort.rounding`, but on the modelling scale with its own sign.
+def describe(measurement: Measurement, rounded_first: bool | None = None) -> Rounding | None:
+    """On the measurement's own scale; None if every value is exact.
 
     Unless `rounded_first` says which laboratory it was, the counts decide.
     """
-    described = np.zeros((5, len(measurement.lower)))
-    lower, upper = _Side.of(measurement, 1), _Side.of(measurement, -1)
+    lower = _Side.of(measurement, 1)
+    upper = lower and _Side.of(measurement, -1)
+    readings, evidence = np.zeros((2, 2, len(measurement.lower))), np.zeros(len(measurement.lower))
     if lower and upper:
-        for row, first in ((0, False), (2, True)):
+        for reading, first in zip(readings, (False, True), strict=True):
             down, up = lower.reach(first), -upper.reach(first)
-            described[row : row + 2] = np.where(measurement.above, up, down), np.where(measurement.below, down, up)
+            reading[:] = np.where(measurement.above, up, down), np.where(measurement.below, down, up)
         if measurement.scale == "linear":
-            described *= measurement.rescaled_by
-        described[4] = lower.evidence() + upper.evidence() if rounded_first is None else rounded_first
-    between = measurement.take(measurement.between)
-    middle = between.substituted(1.0)
-    ends = np.array(between.bounds_on_scale()) - (np.log(middle) if measurement.scale == "log" else middle)
-    described[:4, measurement.between] = np.tile(ends, (2, 1))
-    return described
+            readings *= measurement.rescaled_by
+        evidence[:] = lower.evidence() + upper.evidence() if rounded_first is None else rounded_first
+    if measurement.between.any():
+        between = measurement.take(measurement.between)
+        middle = between.substituted(1.0)
+        ends = np.array(between.bounds_on_scale()) - (np.log(middle) if measurement.scale == "log" else middle)
+        readings[:, :, measurement.between] = ends
+    return Rounding(readings[0], readings[1], evidence) if readings.any() else None
 
 
-def cautions(measurement: Measurement, described: np.ndarray, stated: bool) -> Iterator[str]:
+def is_lumped(measurement: Measurement) -> bool:
+    """Whether it has many equal values at a limit."""
+    return measurement.between.mean() >= _MANY_AT_LIMIT or any(cautions(measurement, False, True))
+
+
+def cautions(measurement: Measurement, rounded_first: bool, stated: bool) -> Iterator[str]:
     for sign in (1, -1):
         side = _Side.of(measurement, sign)
         if side is None or not side.censored.any():
             continue
         limits, non_detects = np.unique(side.values[side.censored], return_counts=True)
         positions = side.position_of(limits)
-        if side.counts[np.unique(positions)].sum() < max(5, MANY_AT_LIMIT * len(side.values)):
+        if side.counts[np.unique(positions)].sum() < max(5, _MANY_AT_LIMIT * len(side.values)):
             continue
         usual = non_detects.argmax()
         limit, cut, first = limits[usual], side.moved(limits)[usual], positions[usual]
         reading = f"takes the limit of {sign * limit:g} as stated"
-        if described[4].sum() > 0 and cut < limit:
+        if rounded_first and cut < limit:
             reading = f"takes them as rounded before the limit of {sign * limit:g} was applied, so that it cuts at "
             reading += f"{sign * cut:g}"
         advice = "" if stated else " Ask the laboratory which came first, and set `rounded_first`."
         yield (
-            f"{measurement.label} is coarsely rounded near its limit: {side.counts[first]:,} values were reported as "
+            f"{measurement.name} is coarsely rounded near its limit: {side.counts[first]:,} values were reported as "
             f"{sign * side.distinct[first]:g}. two_stage_copula spreads values over their intervals, and "
             f"{reading}.{advice} The other methods take values as exact, and can be biased."
         )

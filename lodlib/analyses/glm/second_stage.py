@@ -1,117 +1,142 @@
-"""Stage 2 for each two-stage method, with the facts that the bootstrap and the report need."""
+"""Stage 2 for each two-stage method, with what the bootstrap and the report need besides."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.glm import first_stage as stage_one
-from lodlib.analyses.glm.comparators import OPEN_TERM, stop_if_headline
-from lodlib.analyses.glm.diagnostics import describe_residuals, expected_values
-from lodlib.analyses.glm.methods import two_stage_methods
+from lodlib.analyses.glm import diagnostics, first_stage
+from lodlib.analyses.glm.details import MOST_DRAWN, Residuals
+from lodlib.analyses.glm.fits import estimate_lines, fit_each, ordinary_fit
+from lodlib.analyses.glm.models import MAIN, Layout, layouts, outcome_model
+from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.stored import Stored
-from lodlib.errors import NotEstimableError, listing
-from lodlib.estimators.glm import fit_plain_glm
-from lodlib.estimators.two_stage.aft import FirstStage
-from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.copula import Copula, fit_copula
-from lodlib.estimators.two_stage.estimate import fit_two_stage, integrand, refit
-from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM, TAILS
+from lodlib.analyses.glm.stored import Fit, Integration, JointEstimate, PanelSlopes, SecondStageFits, Slopes
+from lodlib.config.glm import COPULA, JOINT_KM, MARGINAL, SecondStage
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.outcomes import Survival
+from lodlib.estimators.shapes import Line
+from lodlib.estimators.two_stage.copula import fit_copula
+from lodlib.estimators.two_stage.estimate import fit_two_stage
+from lodlib.estimators.two_stage.methods import Method, StageOne, by_copula, by_joint_km, by_marginal
+from lodlib.estimators.two_stage.thresholds import TAILS
+
+METHODS: dict[str, Method] = {COPULA: by_copula, MARGINAL: by_marginal, JOINT_KM: by_joint_km}
 
 
-def fit_methods(
+def fit_two_stage_methods(
     prepared: Prepared,
-    slopes: Stored,
-    curves: Stored,
-    joint: Stored | None,
-    analysis: Mapping[str, Any],
+    slopes: Slopes,
+    joint: JointEstimate | None,
+    settings: SecondStage,
     seed: int,
     diagnose: bool = True,
-) -> tuple[Stored, pd.DataFrame]:
-    """The point estimates with their facts, and the expected values of the non-detects.
+) -> tuple[SecondStageFits, pd.DataFrame]:
+    """The point estimates, and the expected values of the non-detects. Without `diagnose`, only the former."""
+    lines, expected = estimate_lines(), diagnostics.ExpectedValues(prepared.sample.row_ids)
+    panels, hazards, rounded, correlation = {}, {}, [], np.zeros((0, 0))
+    residuals: dict[str, Residuals] = {}
+    for panel in prepared.panels():
+        stored = slopes.panels[panel.key]
+        stage, failure = _stage_one(panel, stored, joint, settings)
+        other_tails = [tail for tail in TAILS if diagnose and tail != settings.tail]
+        fitter = _Fitter(stage, failure, other_tails, seed)
+        panels[panel.key] = fit_each(panel, stored, settings.two_stage_methods, settings.methods, fitter, lines)
+        nodes = None
+        if diagnose and stage and stage.copula:
+            nodes = first_stage.distribution_nodes(stage, seed)
+            expected.add(panel, nodes)
+            residuals |= diagnostics.describe_residuals(panel, stage, drawn=MOST_DRAWN - len(residuals))
+            rounded += [name for name, own in zip(panel.modelled, stage.exposures.rounding, strict=True) if own]
+            correlation = correlation if panel.key else stage.copula.correlation
+        if diagnose and stored.forms and isinstance(panel.cohort.outcome, Survival):
+            hazards[panel.key] = diagnostics.hazard_statistics(panel, next(layouts(panel, stored.forms)), nodes)
+    return SecondStageFits(lines.table(), panels, residuals, correlation, rounded, hazards), expected.table()
 
-    Without `diagnose`, what only the report needs is left out.
+
+def _stage_one(
+    panel: Panel, stored: PanelSlopes, joint: JointEstimate | None, settings: SecondStage
+) -> tuple[StageOne | None, str]:
+    """As much of stage 1 as can be had, and why not more."""
+    stage = None
+    try:
+        if panel.modelled and settings.two_stage_methods:
+            stage = replace(first_stage.stage_one(panel, stored), joint_masses=joint.masses() if joint else None)
+            stage = first_stage.with_copula(panel, stage, settings.tail)
+    except NotEstimableError as error:
+        return stage, str(error)
+    return stage, ""
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    stage: StageOne | None
+    failure: str
+    other_tails: list[str]
+    seed: int
+
+    def __call__(self, panel: Panel, method: str, layout: Layout) -> Fit:
+        if not panel.modelled:
+            return _ordinary(panel, method, layout)
+        if self.stage is None or (method == COPULA and self.stage.copula is None):
+            raise NotEstimableError(self.failure)
+        _require_within_scope(panel, method, layout)
+        model, reported = outcome_model(panel, layout, panel.exposures.values), slice(layout.unreported, None)
+        spread = panel.cohort.sample.sampling.spread()
+        fit = fit_two_stage(METHODS[method](self.stage, model), self.seed, spread)
+        tails = {}
+        if method == COPULA and layout.name == MAIN and not np.isnan(fit.outcome.coefficients).any():
+            for tail in self.other_tails:
+                with suppress(NotEstimableError):  # the report then shows that tail without numbers
+                    tails[tail] = fit.variant(by_copula(self._with_tail(tail), model))[reported]
+        masses = self.stage.joint_masses if method == JOINT_KM else None
+        integration = Integration(
+            fit.outcome.sigma,
+            fit.points,
+            fit.coarse_quadrature.count,
+            fit.integration_error,
+            np.nan if masses is None else float(masses[masses < 0].sum()),
+            tails,
+        )
+        n, errors = panel.size - fit.outcome.left_out, fit.outcome.naive_errors[reported]
+        return Fit(method, layout.name, n, "", fit.outcome.coefficients, errors, integration=integration)
+
+    def _with_tail(self, tail: str) -> StageOne:
+        assert self.stage and self.stage.copula
+        exposures, fit = self.stage.exposures, self.stage.fit
+        return StageOne(exposures, fit, fit_copula(exposures, fit, tail, self.stage.copula.correlation, accuracy=0.03))
+
+
+def _ordinary(panel: Panel, method: str, layout: Layout) -> Fit:
+    """With no exposure to model, every two-stage method is the ordinary regression.
+
+    Under a stated design its linearised errors are what the replicates would give, without their noise.
     """
-    cohort, order = prepared.cohort(), prepared.term_order
-    methods = two_stage_methods(analysis)
-    facts: dict[str, Any] = {"methods": {}}
-    first_stage = copula = None
-    failure = NotEstimableError()
-    if methods and prepared.modelled:
-        try:
-            first_stage = stage_one.first_stage_from(slopes, curves, cohort)
-            copula = fit_copula(cohort, first_stage, analysis["tail"])
-            facts["correlation"] = copula.correlation
-            facts["residuals"] = describe_residuals(prepared, cohort, first_stage, copula) if diagnose else {}
-        except NotEstimableError as error:
-            failure = error
-            if first_stage is not None:
-                coarsest = prepared.modelled[np.argmin([len(curve.atoms) for curve in first_stage.curves])]
-                failure = NotEstimableError(f"{error} ({coarsest}); lower triage.dichotomize_above or remove it")
-
-    rows, other_tails = [], [tail for tail in TAILS if diagnose and tail != analysis["tail"]]
-    for method in methods:
-        try:
-            if not prepared.modelled:
-                fit = _plain(cohort)
-            elif first_stage is None or (method == COPULA and copula is None):
-                raise failure
-            else:
-                fit = _two_stage(method, cohort, first_stage, copula, joint, other_tails, seed)
-            estimates = fit.pop("coefficients")[order]
-            if np.isnan(estimates).any():
-                terms = np.array(prepared.terms)[np.isnan(estimates)]
-                raise NotEstimableError(f"{listing(terms)}: {OPEN_TERM}; merge rare categories or remove the term")
-        except NotEstimableError as error:
-            stop_if_headline(method, analysis, error)
-            facts["methods"][method] = {"failure": str(error)}
-            continue
-        fit["naive_errors"] = fit["naive_errors"][order]
-        fit["tails"] = {tail: coefficients[order] for tail, coefficients in fit["tails"].items()}
-        facts["methods"][method] = fit
-        rows += [(method, term, estimate) for term, estimate in zip(prepared.terms, estimates, strict=True)]
-    table = pd.DataFrame(rows, columns=["method", "term", "estimate"])
-    expected = expected_values(prepared, cohort, first_stage, copula, seed) if diagnose else pd.DataFrame()
-    return Stored(table, facts), expected
+    design = outcome_model(panel, layout, panel.values(1.0)).design
+    fit = ordinary_fit(panel, method, layout, design, np.ones(panel.size, bool))
+    if fit.covariance is None:
+        return fit
+    fit = replace(fit, integration=Integration(1.0, 0, 0, 0.0))
+    if panel.cohort.sample.sampling.stated:
+        return fit
+    return replace(fit, naive_errors=np.sqrt(np.asarray(fit.covariance).diagonal()), covariance=None)
 
 
-def _plain(cohort: Cohort) -> dict[str, Any]:
-    """With no exposure to model, every two-stage method is the ordinary GLM."""
-    fit = fit_plain_glm(cohort.x, cohort.y, cohort.family, partial=True)
-    facts = {"sigma": fit.dispersion**0.5, "points": 0, "replicate_points": 0, "integration_error": 0.0}
-    errors = np.sqrt(fit.covariance.diagonal())
-    return {**facts, "coefficients": fit.coefficients, "naive_errors": errors, "left_out": 0, "tails": {}}
-
-
-def _two_stage(
-    method: str,
-    cohort: Cohort,
-    first_stage: FirstStage,
-    copula: Copula | None,
-    joint: Stored | None,
-    other_tails: list[str],
-    seed: int,
-) -> dict[str, Any]:
-    masses = stage_one.joint_masses_from(joint) if method == JOINT_KM and joint is not None else None
-    fit = fit_two_stage(integrand(method, cohort, first_stage, copula, masses), seed)
-    facts: dict[str, Any] = {
-        "coefficients": fit.outcome.coefficients,
-        "naive_errors": fit.outcome.naive_errors,
-        "sigma": fit.outcome.sigma,
-        "points": fit.points,
-        "replicate_points": fit.replicate_points,
-        "integration_error": fit.integration_error,
-        "left_out": int(fit.outcome.left_out.sum()),
-        "tails": {},
-    }
-    if masses is not None:
-        facts["negative_mass"] = float(masses[masses < 0].sum())
-    if method == COPULA and copula is not None and not np.isnan(fit.outcome.coefficients).any():
-        for tail in other_tails:
-            with suppress(NotEstimableError):  # the report then shows that tail without numbers
-                changed = fit_copula(cohort, first_stage, tail, copula.correlation)
-                facts["tails"][tail] = refit(integrand(method, cohort, first_stage, changed), fit, seed)
-    return facts
+def _require_within_scope(panel: Panel, method: str, layout: Layout) -> None:
+    """The published methods are carried only as far as their likelihood holds."""
+    if method != COPULA and panel.cohort.outcome.misspecified:
+        raise NotEstimableError(
+            "its Poisson likelihood does not describe a binary outcome; two_stage_copula needs none"
+        )
+    if method != JOINT_KM:
+        return
+    if panel.settings.one_at_a_time:
+        raise NotEstimableError(
+            "with one exposure at a time it has nothing to estimate jointly; use two_stage_marginal"
+        )
+    if panel.exposures.missing.any() or isinstance(panel.cohort.outcome, Survival):
+        raise NotEstimableError("it takes neither missing exposures nor a time to an event; two_stage_copula does")
+    modelled = (block for block in layout.blocks if panel.quantity(block.exposure).exposures)
+    if not all(isinstance(block.shape, Line) for block in modelled):
+        raise NotEstimableError("it takes only straight lines; two_stage_copula takes any shape")

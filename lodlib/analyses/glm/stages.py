@@ -1,53 +1,62 @@
-"""The stages of a glm analysis in the order in which the workflow's rules run them."""
+"""The stages of a glm analysis, in the order in which the workflow's rules run them."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
+from lodlib.analyses.completed import COMPLETED_TABLES
+from lodlib.analyses.glm.answers import Answers
 from lodlib.analyses.glm.comparators import fit_comparators
-from lodlib.analyses.glm.methods import replicates_needed
+from lodlib.analyses.glm.details import Details
 from lodlib.analyses.glm.prepared import Prepared, prepare
-from lodlib.analyses.glm.stored import Stored
-from lodlib.analyses.glm.summary import infer, summarise
+from lodlib.analyses.glm.stored import ComparatorFits, Replicates, SecondStageFits, Slopes
+from lodlib.analyses.glm.summary import Stages, draws_of, summarise
 from lodlib.analyses.result import Result
-from lodlib.estimators.two_stage.methods import JOINT_KM
+from lodlib.config.glm import JOINT_KM, Analysis
 
-__all__ = ["analyse", "estimates_only", "prepare"]
+__all__ = ["BULKY", "Prepared", "analyse", "answers_only", "prepare"]
+
+BULKY = ("covariance", "expected_values", "aft", "kaplan_meier", *COMPLETED_TABLES)  # the report needs none of them
 
 
 def analyse(
-    prepared: Prepared, analysis: Mapping[str, Any], seed: int, cores: int = 1, progress: bool | None = False
-) -> Result:
+    prepared: Prepared, settings: Analysis, seed: int, cores: int = 1, progress: bool | None = False
+) -> Result[Details]:
     # The workflow's jobs have one thread, and a matrix product's rounding depends on the number of threads.
     with _thread_pools().limit(limits=1):
-        fits, shards, tables = _two_stage(prepared, analysis, seed, cores, progress, diagnose=True)
-        result = summarise(prepared, fits, fit_comparators(prepared, analysis), shards, analysis)
+        slopes, fits, comparators, shards, tables = _fit(prepared, settings, seed, cores, progress, diagnose=True)
+        result = summarise(prepared, slopes, fits, comparators, shards, settings)
     return replace(result, tables={**result.tables, **tables})
 
 
-def estimates_only(prepared: Prepared, analysis: Mapping[str, Any], seed: int) -> pd.DataFrame:
-    """The estimates of `analyse` without the diagnostics, which would double a simulation's time."""
-    fits, shards, _ = _two_stage(prepared, analysis, seed, 1, False, diagnose=False)
-    return infer(prepared, fits, fit_comparators(prepared, analysis), shards, analysis)[1]
+def answers_only(prepared: Prepared, settings: Analysis, seed: int) -> dict[str, pd.DataFrame]:
+    """The estimates, tests and any imputations of `analyse`. Its diagnostics would double a simulation's time."""
+    slopes, fits, comparators, shards, tables = _fit(prepared, settings, seed, 1, False, diagnose=False)
+    stages, answers = Stages(prepared, slopes, fits, comparators, draws_of(shards), settings), Answers(settings)
+    for panel in prepared.panels():
+        for fitted, _ in stages.fitted(panel):
+            answers.add(fitted)
+    return tables | answers.tables(settings.exposures, None)
 
 
-def _two_stage(
-    prepared: Prepared, analysis: Mapping[str, Any], seed: int, cores: int, progress: bool | None, diagnose: bool
-) -> tuple[Stored, list[Stored], dict[str, pd.DataFrame]]:
+def _fit(
+    prepared: Prepared, settings: Analysis, seed: int, cores: int, progress: bool | None, diagnose: bool
+) -> tuple[Slopes, SecondStageFits, ComparatorFits, list[Replicates], dict[str, pd.DataFrame]]:
     # Imported here, so that preparing and checking the data do not load the compiled kernels.
-    from lodlib.analyses.glm import first_stage, resampling, second_stage
+    from lodlib.analyses.glm import first_stage, imputations, resampling, second_stage
 
-    slopes, curves = first_stage.fit_tables(prepared, analysis)
-    joint = first_stage.joint_table(prepared, slopes, curves) if JOINT_KM in analysis["methods"] else None
-    fits, expected = second_stage.fit_methods(prepared, slopes, curves, joint, analysis, seed, diagnose)
-    shards = []
-    if count := replicates_needed(analysis):
-        plan = resampling.plan_bootstrap(prepared, slopes, fits, analysis, seed)
-        shards.append(resampling.run_replicates(prepared, plan, range(count), cores, progress))
-    return fits, shards, {"expected_values": expected, "aft": slopes.table, "kaplan_meier": curves.table}
+    slopes, curves = first_stage.fit_first_stages(prepared, settings)
+    joint = first_stage.joint_estimate(prepared, slopes) if JOINT_KM in settings.methods else None
+    fits, expected = second_stage.fit_two_stage_methods(prepared, slopes, joint, settings, seed, diagnose)
+    comparators = fit_comparators(prepared, slopes, settings)
+    shards, tables = [], {"expected_values": expected, "aft": slopes.table, "kaplan_meier": curves.table}
+    if numbers := range(settings.replicates):
+        shards.append(resampling.run_replicates(prepared, slopes, fits, settings, seed, numbers, cores, progress))
+    if settings.imputations:
+        tables |= imputations.completed_sets(prepared, slopes, settings, seed)
+    return slopes, fits, comparators, shards, tables
 
 
 @cache

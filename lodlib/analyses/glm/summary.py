@@ -1,112 +1,159 @@
-"""Bring the stages' tables together in the analysis's result."""
+"""Bring the stages' results together in the analysis's tables and warnings."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.glm.cautions import cautions
-from lodlib.analyses.glm.inference import Inference, bootstrapped
+from lodlib.analyses.glm import cautions, supplements
+from lodlib.analyses.glm.answers import Answers, Fitted
+from lodlib.analyses.glm.details import MOST_DRAWN, Details
+from lodlib.analyses.glm.gathering import Caution, gathered
+from lodlib.analyses.glm.inference import Draws, infer
+from lodlib.analyses.glm.models import MAIN, layouts
+from lodlib.analyses.glm.outcomes import count_outcome
+from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.stored import Stored
+from lodlib.analyses.glm.stored import ComparatorFits, Fit, Replicates, SecondStageFits, Slopes
+from lodlib.analyses.headline import stop_if_headline
 from lodlib.analyses.result import Result
-from lodlib.estimators.two_stage.methods import COPULA, TAILS, TWO_STAGE
+from lodlib.config.glm import COPULA, MARGINAL, Summary, adjustment
+from lodlib.design.labels import Labels
+from lodlib.errors import NotEstimableError
 
-JOINT_TERM = "all continuous exposures"
 _DRAWS_SHOWN = 1000
 
 
-def summarise(
-    prepared: Prepared, second_stage: Stored, comparators: Stored, shards: Sequence[Stored], analysis: Mapping[str, Any]
-) -> Result:
-    terms, confidence, exposures = prepared.terms, analysis["confidence"], prepared.exposures
-    facts = {**second_stage.facts["methods"], **comparators.facts["methods"]}
-    fits, estimates = infer(prepared, second_stage, comparators, shards, analysis)
+@dataclass(frozen=True)
+class Stages:
+    """What the stages have found for all panels."""
 
-    continuous = [terms.index(name) for name, kind in prepared.handling.items() if kind != "dichotomized"]
-    joint = [fit.summed(continuous).table([JOINT_TERM], confidence) for fit in fits if continuous]
-    labels = estimates[["method", "term"]]
-    headings = [f"`{term}`" if term in labels else term for term in terms]
-    covariance = labels.join(pd.DataFrame(np.vstack([fit.covariance for fit in fits]), columns=headings))
-    tables = {
-        "exposures": exposures,
-        "rows": pd.DataFrame(prepared.flow),
-        "joint_effect": pd.concat(joint or [estimates.iloc[:0]], ignore_index=True),
-        "covariance": covariance,
-        "tail_sensitivity": _tail_sensitivity(prepared, fits, second_stage, analysis["tail"]),
-        "diagnostics": pd.DataFrame([_diagnostics(fit, facts[fit.method]) for fit in fits]),
-    }
-    drawn = next((fit for fit in fits if fit.draws is not None), None)
-    details = {
-        **prepared.sample.facts(),
-        "residuals": second_stage.facts.get("residuals", {}),
-        "correlation": second_stage.facts.get("correlation", []),
-        "aft_covariates": list(prepared.aft_covariates),
-        "reference_levels": prepared.reference_levels,
-        "rounded": [name for name, own in zip(prepared.modelled, prepared.rounding, strict=True) if own.any()],
-        "lumped": list(prepared.lumped),
-        "overdispersion": prepared.overdispersion,
-        "scales": {name: values.scale for name, values in prepared.sample.measurements.items()},
-        "drawn_method": drawn and drawn.method,
-        "draws": [] if drawn is None or drawn.draws is None else drawn.draws[:_DRAWS_SHOWN, -len(exposures) :].T,
-    }
-    warnings = [*prepared.warnings, *cautions(fits, estimates, tables, details, analysis)]
-    return Result(estimates, tables, warnings, details)
+    prepared: Prepared
+    slopes: Slopes
+    two_stage: SecondStageFits
+    comparators: ComparatorFits
+    draws: Mapping[tuple[str, ...], Draws]  # by panel, method and model
+    settings: Summary
+
+    def fitted(self, panel: Panel) -> Iterator[tuple[Fitted, dict[str, Fit]]]:
+        """Each method's inference, with its fits by model. Nothing if the panel's forms could not be fixed."""
+        forms, sampling = self.slopes.panels[panel.key].forms, panel.cohort.sample.sampling
+        by_name = {layout.name: layout for layout in layouts(panel, forms)}
+        for method in self.settings.methods if forms else ():
+            every = (*self.two_stage.panels[panel.key], *self.comparators.panels[panel.key])
+            fits = {fit.model: fit for fit in every if fit.method == method}
+            inferences = {
+                name: infer(
+                    fit,
+                    by_name[name],
+                    self.draws.get((panel.key, method, name)),
+                    sampling,
+                    self.settings.bootstrap.size,
+                )
+                for name, fit in fits.items()
+            }
+            yield Fitted(panel, forms, by_name, inferences), fits
+
+    def failures(self) -> dict[str, str]:
+        """The exposures, taken one at a time, for which no method has an estimate."""
+        unshaped = {key: stored.failure for key, stored in self.slopes.panels.items() if not stored.forms}
+        return self.prepared.failures | unshaped
 
 
-def infer(
-    prepared: Prepared, second_stage: Stored, comparators: Stored, shards: Sequence[Stored], analysis: Mapping[str, Any]
-) -> tuple[list[Inference], pd.DataFrame]:
-    """Each method's inference, and the estimates table."""
-    fits = [
-        _inference(method, prepared, second_stage if method in TWO_STAGE else comparators, shards)
-        for method in analysis["methods"]
-    ]
-    return fits, pd.concat([fit.table(prepared.terms, analysis["confidence"]) for fit in fits], ignore_index=True)
-
-
-def _inference(method: str, prepared: Prepared, stage: Stored, shards: Sequence[Stored]) -> Inference:
-    facts, k, rows = stage.facts["methods"][method], len(prepared.terms), len(prepared.outcome)
-    n = rows - facts.get("left_out", 0)
-    if "failure" in facts:
-        return Inference(method, n, np.full(k, np.nan), np.full((k, k), np.nan), reason=facts["failure"])
-    estimate = stage.table.loc[stage.table["method"] == method, "estimate"].to_numpy(float)
-    if method not in TWO_STAGE:
-        return Inference(method, n, estimate, np.array(facts["covariance"]), facts["df"])
-    model_errors = np.array(facts["naive_errors"], dtype=float)
+def draws_of(shards: Sequence[Replicates]) -> dict[tuple[str, ...], Draws]:
     if not shards:
-        return bootstrapped(method, n, estimate, model_errors, None, 1.0)
-    replicates = pd.concat([shard.table[shard.table["method"] == method] for shard in shards])
-    return bootstrapped(method, n, estimate, model_errors, replicates, (shards[0].facts["size"] / rows) ** 0.5)
+        return {}
+    table = pd.concat([shard.table for shard in shards], ignore_index=True)
+    number, estimate, failure = (table[name].to_numpy() for name in ("replicate", "estimate", "failure"))
+    found = {}
+    for key, lines in table.groupby(["exposure", "method", "model"], sort=False).indices.items():
+        lines = lines[np.argsort(number[lines], kind="stable")].reshape(len(np.unique(number[lines])), -1)
+        found[key] = Draws(estimate[lines], failure[lines[:, 0]])
+    return found
 
 
-def _diagnostics(fit: Inference, facts: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "method": fit.method,
-        "n": fit.n,
-        "rows_left_out": facts.get("left_out", 0),
-        "integration_points": facts.get("points", np.nan),
-        "integration_error": facts.get("integration_error", np.nan),
-        "negative_mass": facts.get("negative_mass", np.nan),
-        "replicates": 0 if fit.draws is None else len(fit.draws),
-        "failed_replicates": sum(fit.failures.values()),
-    }
+def summarise(
+    prepared: Prepared,
+    slopes: Slopes,
+    fits: SecondStageFits,
+    comparators: ComparatorFits,
+    shards: Sequence[Replicates],
+    settings: Summary,
+) -> Result[Details]:
+    stages = Stages(prepared, slopes, fits, comparators, draws_of(shards), settings)
+    sample, labels = prepared.sample, Labels.merged(settings.labels, prepared.sample.labels)
+    answers, more = Answers(settings), supplements.Supplements(prepared, fits, settings, labels)
+    found: list[Caution] = []
+    draws: dict[str, dict[str, np.ndarray]] = {}
+    lumps = []
+    for panel in prepared.panels():
+        forms = slopes.panels[panel.key].forms
+        more.add_panel(panel, forms)
+        lumps += cautions.lumped(panel) if MARGINAL in settings.methods else []
+        for fitted, by_model in stages.fitted(panel):
+            answers.add(fitted)
+            more.add_method(fitted, by_model[MAIN])
+            _keep_draws(draws, fitted)
+            found += cautions.of_method(fitted, by_model, settings, labels)
+        if forms:
+            found += cautions.of_panel(panel, forms, fitted.layouts[MAIN], settings, labels)
+    for name, reason in stages.failures().items():
+        for method in settings.methods:
+            answers.add_failure(name, method, 0, reason)
+        if name not in prepared.failures:
+            found.append(Caution("no form", f"{labels.of(name)} has no estimate: {reason}.", labels.of(name)))
+
+    how = adjustment(settings.adjust, prepared.settings.one_at_a_time)
+    tables = answers.tables(prepared.settings.exposures, how) | more.tables()
+    _require_headline(tables["estimates"], settings)
+    doubts = cautions.marginal_doubts(fits.residuals, fits.correlation, lumps, labels)
+    if doubts and settings.methods[0] == MARGINAL:
+        text = f"{MARGINAL} may be biased here: {'; '.join(doubts)}. Put {COPULA} first in `methods`."
+        found.append(Caution("marginal", text))
+    found += cautions.of_tables(tables, settings, labels)
+    if any(fit.naive_errors is not None for own in fits.panels.values() for fit in own):
+        found += cautions.few_replicates(settings)
+    found = gathered(found)
+    warnings = [*sample.warnings, *(caution.text for caution in found)]
+    details = _details(stages, doubts, draws)
+    return Result(tables.pop("estimates"), tables, warnings, details, [each.text for each in found if each.aside])
 
 
-def _tail_sensitivity(prepared: Prepared, fits: list[Inference], second_stage: Stored, used: str) -> pd.DataFrame:
-    """The copula method's estimates under each tail shape, and their moves in standard errors."""
-    columns = ["tail", "term", "estimate", "shift", "tail_share"]
-    facts = second_stage.facts["methods"].get(COPULA, {})
-    if not prepared.modelled or "tails" not in facts:
-        return pd.DataFrame(columns=columns)
-    fit = next(fit for fit in fits if fit.method == COPULA)
-    error = np.sqrt(fit.covariance.diagonal())
-    error = np.where(np.isfinite(error), error, facts["naive_errors"])
-    shares = [second_stage.facts["residuals"].get(term, {}).get("tail_share", np.nan) for term in prepared.terms]
-    parts = []
-    for tail in sorted(TAILS, key=lambda tail: tail != used):
-        estimate = fit.estimate if tail == used else np.array(facts["tails"].get(tail, fit.estimate * np.nan))
-        values = [tail, prepared.terms, estimate, (estimate - fit.estimate) / error, shares]
-        parts.append(pd.DataFrame(dict(zip(columns, values, strict=True))))
-    return pd.concat(parts, ignore_index=True)
+def _require_headline(estimates: pd.DataFrame, settings: Summary) -> None:
+    """One exposure of many may fail, but not all."""
+    own = estimates[estimates["method"] == settings.methods[0]]
+    if own["estimate"].isna().all():
+        reason = own["note"].iloc[0].removeprefix("not estimable: ")
+        stop_if_headline(settings.methods[0], settings.methods, NotEstimableError(reason))
+
+
+def _keep_draws(by_method: dict[str, dict[str, np.ndarray]], fitted: Fitted) -> None:
+    layout, draws = fitted.layouts[MAIN], fitted.main.draws
+    if draws is not None:
+        kept = by_method.setdefault(fitted.main.method, {})
+        for position in (position for block in layout.blocks for position in block.positions):
+            if len(kept) < MOST_DRAWN:
+                kept[layout.terms[position]] = draws[:_DRAWS_SHOWN, position]
+
+
+def _details(stages: Stages, doubts: list[str], draws: dict[str, dict[str, np.ndarray]]) -> Details:
+    prepared, fits = stages.prepared, stages.two_stage
+    sample, design = prepared.sample, prepared.cohort.design
+    drawn = next((method for method in stages.settings.methods if method in draws), None)
+    return Details(
+        account=sample.account,
+        outcome=count_outcome(prepared.cohort.outcome),
+        meanings={} if prepared.settings.one_at_a_time else dict(zip(design.names, design.meanings, strict=True)),
+        reference_levels=design.reference_levels,
+        aft_covariates=list(next(prepared.panels()).aft_covariates),
+        components={name: formula.components for name, formula in sample.formulas.items()},
+        scales={name: values.scale for name, values in sample.measurements.items()},
+        residuals=fits.residuals,
+        correlation=fits.correlation,
+        marginal_doubts=doubts,
+        rounded=fits.rounded,
+        resampled=drawn is not None,
+        drawn_method=drawn,
+        draws=draws[drawn] if drawn else {},
+    )

@@ -1,27 +1,39 @@
-"""Decide how each exposure is handled, and what it then contributes to the outcome model."""
+"""Decide how each exposure is handled (Chen et al. 2022, section 2.4), and what stands for each of its values."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
+from lodlib.config.glm import Triage
 from lodlib.errors import InputError
 from lodlib.measurement import SUBSTITUTES, Measurement
 
+OBSERVED, SUBSTITUTED, DICHOTOMIZED, MODELLED = "observed", "substituted", "dichotomized", "modelled"
 PER_LOG = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
 SQRT_HALF = SUBSTITUTES["substitute_lod_sqrt2"]
 _FEW_DISTINCT = 5
 
 
-def handling_of(values: Measurement, triage: Mapping[str, float]) -> str:
-    if not values.censored.any():
-        return "observed"
-    if values.censored.mean() < triage["substitute_below"]:
-        return "substituted"
-    if max(values.below.mean(), values.above.mean()) > triage["dichotomize_above"]:
-        return "dichotomized"
-    return "modelled"
+def outside(values: Measurement) -> np.ndarray:
+    """The rows beyond a limit. A value known to lie between two limits counts as detected, at their midpoint."""
+    return values.below | values.above
+
+
+def unknown(values: Measurement) -> np.ndarray:
+    return outside(values) | values.missing
+
+
+def handling_of(values: Measurement, triage: Triage) -> str:
+    """Shares are of the rows that have a value, whatever their weights. Only the model can fill a missing one."""
+    measured = np.count_nonzero(~values.missing)
+    below, above = values.below.sum() / measured, values.above.sum() / measured
+    is_rare = outside(values).sum() / measured < triage.substitute_below
+    if max(below, above) > triage.dichotomize_above and not is_rare:
+        return DICHOTOMIZED
+    if values.missing.any():
+        return MODELLED
+    return OBSERVED if below + above == 0 else SUBSTITUTED if is_rare else MODELLED
 
 
 def mostly_above(values: Measurement) -> bool:
@@ -33,65 +45,69 @@ def indicator(values: Measurement) -> np.ndarray:
     return (values.above if mostly_above(values) else ~values.below).astype(float)
 
 
-def substituted(values: Measurement, fraction: float, transform: str) -> np.ndarray:
+def substituted(values: Measurement, fraction: float) -> np.ndarray:
     # A fraction of a negative limit lies above it.
-    filled = np.minimum(values.substituted(fraction), values.upper)
-    return filled if transform == "none" else np.log(filled) * PER_LOG[transform]
+    return np.minimum(values.substituted(fraction), values.upper)
 
 
-def without_intervals(values: Measurement) -> Measurement:
-    """Values known only to lie between two limits count as detected, at the midpoint."""
-    middle, between = values.substituted(1.0), values.between
-    return replace(values, lower=np.where(between, middle, values.lower), upper=np.where(between, middle, values.upper))
+def transformed(numbers: np.ndarray, transform: str) -> np.ndarray:
+    return numbers if transform == "none" else np.log(numbers) * PER_LOG[transform]
+
+
+def in_data_units(u: np.ndarray, transform: str) -> np.ndarray:
+    return u if transform == "none" else np.exp(u / PER_LOG[transform])
 
 
 def check_usable(values: Measurement, handling: str, transform: str) -> None:
-    name = values.name
-    if handling == "dichotomized":
+    name, numbers = values.name, values.substituted(1.0)[~values.missing]
+    if handling == DICHOTOMIZED:
         if np.ptp(indicator(values)) == 0:
             raise InputError(
                 f"{name} is outside its limit in every analysed row, so its effect cannot be estimated. "
                 "Remove it from `exposures`."
             )
-    elif np.ptp(values.substituted(1.0)) == 0 and values.censored.any():
+    elif np.ptp(numbers) == 0 and outside(values).any():
         raise InputError(
             f"Every detected value of {name} equals its limit, so it cannot enter as a concentration. Set "
             "triage.dichotomize_above to 0 (and substitute_below too) to use it as an indicator, or remove it."
         )
     elif values.scale == "linear" and transform != "none":
         remedy = f"Set `transform: none` (for it alone, `transform: {{{name}: none}}`), or give it `scale: log`."
-        if handling == "modelled":
+        if handling == MODELLED:
             raise InputError(
                 f"{name} is modelled on the linear scale, where its non-detects can be negative, so it cannot "
                 f"enter the outcome model as {transform}({name}). {remedy}"
             )
-        if (values.substituted(1.0) <= 0).any():
+        if (numbers <= 0).any():
             raise InputError(f"{name} has values or limits of zero or less, which have no logarithm. {remedy}")
 
 
-def cautions(values: Measurement, handling: str) -> list[str]:
-    """`values` still has its intervals."""
-    label, notes = values.label, []
-    if values.between.any() and handling != "dichotomized":
-        notes.append(
-            f"{label}: {values.between.sum():,} values were detected but not quantified. Each enters the outcome "
+def cautions(values: Measurement, handling: str) -> Iterator[tuple[str, str]]:
+    """Each with its kind."""
+    name = values.name
+    if values.between.any() and handling != DICHOTOMIZED:
+        text = (
+            f"{name}: {values.between.sum():,} values were detected but not quantified. Each enters the outcome "
             "model as measured, at the midpoint of its two limits."
         )
+        yield "between", text
     limits = values.lower[values.above] if mostly_above(values) else values.upper[values.below]
-    if handling == "dichotomized" and np.ptp(limits) > 0:
-        notes.append(
-            f"{label} enters as an indicator, but its limit varies from {limits.min():g} to {limits.max():g}, so "
+    if handling == DICHOTOMIZED and np.ptp(limits) > 0:
+        text = (
+            f"{name} enters as an indicator, but its limit varies from {limits.min():g} to {limits.max():g}, so "
             "the indicator does not mean the same in every row. Adjust for what sets the limit (batch, cycle or "
             "dilution), or raise triage.dichotomize_above to model it."
         )
-    if handling == "modelled" and (distinct := len(np.unique(values.lower[values.detected]))) < _FEW_DISTINCT:
-        notes.append(
-            f"{label} has too few different detected values ({distinct}) to show the shape of its distribution, so "
+        yield "varying limit", text
+    if handling == MODELLED and (distinct := len(np.unique(values.substituted(1.0)[~unknown(values)]))) < _FEW_DISTINCT:
+        text = (
+            f"{name} has too few different detected values ({distinct}) to show the shape of its distribution, so "
             "its two-stage estimates are unreliable. Use unrounded values, or lower triage.dichotomize_above."
         )
-    if handling in ("substituted", "modelled") and (values.upper[values.below] <= 0).any():
-        notes.append(
-            f"{label} has limits of zero or less. A fraction of such a limit is not below it, so any "
+        yield "few values", text
+    if handling in (SUBSTITUTED, MODELLED) and (values.upper[values.below] <= 0).any():
+        text = (
+            f"{name} has limits of zero or less. A fraction of such a limit is not below it, so any "
             "substitution uses the limit itself."
         )
-    return notes
+        yield "limit under zero", text

@@ -1,4 +1,11 @@
-"""Stage 1: per exposure, an accelerated failure time (AFT) model and the distribution of its residuals."""
+"""Stage 1: an accelerated failure time (AFT) model for each exposure (Chen et al. 2022, equation 3).
+
+    T_ij = alpha_j' x_i + e_ij
+
+T_ij is exposure j of row i as a time (see exposures.py). The residuals e_ij have the same distribution in all rows,
+of any shape and mean. The slopes alpha_j are rank estimates (gehan.py) or least squares after Buckley and James (1979),
+and the residuals' distribution is their Kaplan-Meier curve.
+"""
 
 from dataclasses import dataclass
 
@@ -6,59 +13,76 @@ import numpy as np
 
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.jit import kernel
-from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.gehan import gehan_slopes
-from lodlib.estimators.two_stage.kaplan_meier import Curve, residual_curve
+from lodlib.estimators.two_stage.kaplan_meier import Curve, residual_curves
+from lodlib.estimators.two_stage.thresholds import FEWEST_DETECTED
 
-FEWEST_DETECTED = 3
+EXACT = 1e-10  # as a tolerance
+
+
+class SparseExposureError(NotEstimableError):
+    def __init__(self, exposure: int, lack: str) -> None:
+        super().__init__(f"a modelled exposure has fewer than {FEWEST_DETECTED} {lack}")
+        self.exposure = exposure
 
 
 @dataclass(frozen=True)
 class FirstStage:
-    slopes: np.ndarray  # (p, q), of the times
-    residuals: np.ndarray  # (p, n), at the limit where censored
+    slopes: np.ndarray  # (p, q) alpha
+    residuals: np.ndarray  # (p, n) at the limit where censored
     curves: tuple[Curve, ...]
 
 
-def fit_first_stage(cohort: Cohort, aft: str, start: np.ndarray | None = None) -> FirstStage:
-    """`aft` is "rank" or "least_squares". From a `start`, slopes are found to the accuracy a bootstrap needs."""
-    weights = cohort.weights
-    to_slopes, white = _whiten(cohort.aft_x, weights)
-    tolerance = 1e-10 if start is None else 3e-3
+def fit_first_stage(
+    exposures: Exposures, aft: str, start: np.ndarray | None = None, tolerance: float = EXACT
+) -> FirstStage:
+    """`aft` is "rank" or "least_squares". `tolerance` bounds the last steps' gain, in squared standard errors."""
+    weights, detected = exposures.weights, exposures.side == 0
+    if (counts := detected.sum(axis=1)).min() < FEWEST_DETECTED:
+        raise SparseExposureError(int(counts.argmin()), "detected values")
+    in_all_rows = _whiten(exposures.covariates, weights)
     if start is None:
-        start = (cohort.time * weights / weights.sum()) @ white.T @ to_slopes.T
-    steps = np.zeros((len(cohort.time), len(white)))
-    for j, (time, side) in enumerate(zip(residuals_at(cohort, start), cohort.side, strict=True)):
-        if np.count_nonzero(side == 0) < FEWEST_DETECTED:
-            raise NotEstimableError(f"a modelled exposure has fewer than {FEWEST_DETECTED} detected values")
-        steps[j] = gehan_slopes(white, time, (side <= 0).astype(float), weights, tolerance)
+        to_slopes, white = in_all_rows
+        start = (exposures.time * weights / weights.sum()) @ white.T @ to_slopes.T
+    slopes, residuals = np.array(start, dtype=float), _residuals_at(exposures, start)
+    has_gaps, two_sided = exposures.missing.sum(axis=1) > 0, exposures.side.min(axis=1) < 0
+    for j in range(len(slopes)):
+        rows = ~exposures.missing[j] if has_gaps[j] else slice(None)
+        to_slopes, white = _whiten(exposures.covariates[rows], weights[rows]) if has_gaps[j] else in_all_rows
+        time, side = residuals[j, rows], exposures.side[j, rows]
+        step = gehan_slopes(white, time, side, weights[rows], tolerance)
         # With limits on both sides the Gehan statistic is off centre, and serves only as a start.
-        if aft == "least_squares" or side.min() < 0:
-            steps[j] = _buckley_james(white, time, side, weights, steps[j], tolerance)
-    return first_stage_at(cohort, start + steps @ to_slopes.T)
+        if aft == "least_squares" or two_sided[j]:
+            step = _buckley_james(white, time, side, weights[rows], step, tolerance)
+        slopes[j] += to_slopes @ step
+    return first_stage_at(exposures, slopes)
 
 
-def first_stage_at(cohort: Cohort, slopes: np.ndarray) -> FirstStage:
-    residuals = residuals_at(cohort, slopes)
-    curves = (residual_curve(*rows, cohort.weights) for rows in zip(residuals, cohort.side, strict=True))
-    return FirstStage(slopes, residuals, tuple(curves))
+def first_stage_at(exposures: Exposures, slopes: np.ndarray) -> FirstStage:
+    residuals = _residuals_at(exposures, slopes)
+    curves = residual_curves(exposures.bounds(residuals), exposures.side, exposures.weights, exposures.copies)
+    return FirstStage(slopes, residuals, curves)
 
 
-def residuals_at(cohort: Cohort, slopes: np.ndarray) -> np.ndarray:
-    return _residuals(cohort.time, cohort.aft_x, np.array(slopes, dtype=float, order="C"))
+def _residuals_at(exposures: Exposures, slopes: np.ndarray) -> np.ndarray:
+    residuals = np.empty_like(exposures.time)
+    _subtract_fit(exposures.time, exposures.covariates, np.array(slopes, dtype=float, order="C"), residuals)
+    return residuals
 
 
 @kernel
-def _residuals(time: np.ndarray, x: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    # Not a BLAS product, whose rounding varies by row: equal rows must give tied residuals.
-    residuals = np.empty_like(time)
-    for j in range(len(time)):
-        for i in range(len(x)):
+def _subtract_fit(time: np.ndarray, x: np.ndarray, slopes: np.ndarray, residuals: np.ndarray) -> None:
+    """Fill `residuals` (p, n) from `time` (p, n), `x` (n, q) and `slopes` (p, q).
+
+    This is not a BLAS product, whose rounding varies by row: equal rows must give tied residuals.
+    """
+    for i in range(len(x)):
+        for j in range(len(time)):
             fitted = 0.0
             for a in range(x.shape[1]):
                 fitted += x[i, a] * slopes[j, a]
             residuals[j, i] = time[j, i] - fitted
-    return residuals
 
 
 def _whiten(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +100,7 @@ def _whiten(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _buckley_james(
-    white: np.ndarray, time: np.ndarray, side: np.ndarray, weights: np.ndarray, slopes: np.ndarray, tolerance: float
+    x: np.ndarray, time: np.ndarray, side: np.ndarray, weights: np.ndarray, slopes: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """Iterate least squares on filled-in residuals. It often ends in a cycle, which is then averaged."""
     share = weights / weights.sum()
@@ -84,8 +108,9 @@ def _buckley_james(
     path = np.empty((300, len(slopes)))
     for step in range(len(path)):
         path[step] = slopes
-        residual = time - (slopes[:, None] * white).sum(axis=0)
-        slopes = slopes + white @ (share * residual_curve(residual, side, weights).filled(residual, side))
+        residual = time - (slopes[:, None] * x).sum(axis=0)
+        (curve,) = residual_curves(residual[None], side[None], weights, weights)
+        slopes = slopes + x @ (share * curve.filled(residual, side))
         revisited = np.flatnonzero(((path[: step + 1] - slopes) ** 2).sum(axis=1) <= close)
         if revisited.size:
             return path[revisited[-1] : step + 1].mean(axis=0)

@@ -1,83 +1,102 @@
-"""One bootstrap replicate: resample rows as weights, and repeat both stages from the full-sample fit."""
+"""One bootstrap replicate: the design reweights the rows, and both stages are repeated from the full-sample fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.glm import fit_plain_glm
-from lodlib.estimators.newton import Basis, orthonormal_basis
-from lodlib.estimators.two_stage.aft import FirstStage, first_stage_at, fit_first_stage
-from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.sampling import Replicate, Sampling
+from lodlib.estimators.two_stage.aft import fit_first_stage
 from lodlib.estimators.two_stage.copula import fit_copula
-from lodlib.estimators.two_stage.estimate import Integrand, integrand
-from lodlib.estimators.two_stage.methods import COPULA, JOINT_KM
-from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
+from lodlib.estimators.two_stage.methods import Method, StageOne, by_copula
+from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
 
-_TOLERANCE = 0.02  # squared length of Newton's last step, which leaves an error of about a thousandth of that
+# How closely a replicate is solved, in standard errors. Each leaves an error far smaller than itself.
+_SLOPES_GAIN = 3e-3  # squared; see gehan_slopes
+_CORRELATION_CHANGE = 0.03
+_NEWTON_STEP = 0.02  # squared
 
 
 @dataclass(frozen=True)
-class Start:
-    coefficients: np.ndarray
-    sigma: float
+class Target:
+    """One method on one outcome model, with its fit to the full sample."""
+
+    method: Method
+    model: OutcomeModel
+    fit: OutcomeFit
     points: int
 
 
 @dataclass(frozen=True)
-class Bootstrap:
-    cohort: Cohort
+class Resampler:
+    """Stage 1 under other weights."""
+
+    whole: StageOne
     aft: str
     tail: str
-    slopes: np.ndarray
-    correlation: np.ndarray
-    starts: Mapping[str, Start]  # by method
-    size: int
-    seed: int
 
-    @cached_property
-    def basis(self) -> Basis:
-        return orthonormal_basis(self.cohort.design())
+    def stage_one(self, replicate: Replicate, spread: float) -> StageOne:
+        exposures = self.whole.exposures.resampled(replicate)
+        return StageOne(
+            exposures, fit_first_stage(exposures, self.aft, self.whole.fit.slopes, _SLOPES_GAIN / spread**2)
+        )
 
-    @cached_property
-    def focus(self) -> dict[str, Focus]:
-        """Where each method sampled in the full-sample fit."""
-        first_stage = first_stage_at(self.cohort, self.slopes)
-        return {
-            method: Focus.none(self.cohort.side.shape)
-            if method == JOINT_KM
-            else self._task(method, self.cohort, first_stage).focus(start.coefficients, start.sigma, self.seed)
-            for method, start in self.starts.items()
-        }
+    def with_copula(self, stage: StageOne, spread: float) -> StageOne:
+        assert self.whole.copula is not None
+        start, accuracy = self.whole.copula.correlation, _CORRELATION_CHANGE / spread
+        return replace(stage, copula=fit_copula(stage.exposures, stage.fit, self.tail, start, accuracy))
 
-    def replicate(self, number: int) -> dict[str, np.ndarray | str]:
-        """Each method's coefficients, or why it failed. They depend only on the seed and `number`."""
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1, number)))
-        n = len(self.cohort.y)
-        counts = np.bincount(rng.integers(n, size=self.size), minlength=n)
-        cohort, rows = self.cohort.reweighted(counts), np.flatnonzero(counts)
+
+def replicate_stream(seed: int, number: int) -> np.random.Generator:
+    """A replicate depends only on the seed and its number, and so not on shards, cores or the executor."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, number)))
+
+
+class Bootstrap:
+    def __init__(
+        self, resampler: Resampler, targets: Sequence[Target], sampling: Sampling, size: int | None, seed: int
+    ) -> None:
+        self.resampler, self.targets, self.sampling, self.size, self.seed = resampler, targets, sampling, size, seed
+        self.spread = max(sampling.spread(size), 1.0)
+        tasks = [target.method(resampler.whole, target.model) for target in targets]
+        self.bases = [task.basis(task.rough_design(seed)) for task in tasks]
+        self.importances = [task.importance(target.fit, seed) for task, target in zip(tasks, targets, strict=True)]
+
+    def replicate(self, number: int) -> list[np.ndarray | str]:
+        """Each target's coefficients, or why it failed."""
+        rng = replicate_stream(self.seed, number)
+        replicate = self.sampling.replicate(rng, self.size)
         try:
-            if not len(cohort.time):
-                fit = fit_plain_glm(cohort.x, cohort.y, cohort.family, cohort.weights, partial=True)
-                return dict.fromkeys(self.starts, fit.coefficients)
-            first_stage = fit_first_stage(cohort, self.aft, self.slopes)
+            stage = self.resampler.stage_one(replicate, self.spread)
         except NotEstimableError as error:
-            return dict.fromkeys(self.starts, str(error))
-        results: dict[str, np.ndarray | str] = {}
+            return [str(error)] * len(self.targets)
+        results: list[np.ndarray | str] = []
         state = rng.bit_generator.state
-        for method, start in self.starts.items():
+        for target, basis, importance in zip(self.targets, self.bases, self.importances, strict=True):
             rng.bit_generator.state = state  # a method's result must not depend on which others are listed
-            quadrature = Quadrature.draw(start.points, self.focus[method].take(rows), rng)
             try:
-                task = self._task(method, cohort, first_stage)
-                outcome, _ = task.fit(quadrature, self.basis, start.coefficients, start.sigma, _TOLERANCE)
-                results[method] = outcome.coefficients
+                if target.method is by_copula and stage.copula is None:
+                    stage = self.resampler.with_copula(stage, self.spread)
+                task = target.method(stage, target.model.take(replicate.rows))
+                nodes = task.nodes(task.quadrature(target.points, rng), importance.take(replicate.rows))
+                fit = task.fit(nodes, basis, target.fit.coefficients, target.fit.sigma, _NEWTON_STEP / self.spread**2)
+                results.append(fit.coefficients)
             except (NotEstimableError, np.linalg.LinAlgError) as error:
-                results[method] = str(error)
+                results.append(str(error))
         return results
 
-    def _task(self, method: str, cohort: Cohort, first_stage: FirstStage) -> Integrand:
-        copula = fit_copula(cohort, first_stage, self.tail, self.correlation) if method == COPULA else None
-        return integrand(method, cohort, first_stage, copula)
+
+def ordinary_replicate(
+    models: Sequence[OutcomeModel], sampling: Sampling, size: int | None, seed: int, number: int
+) -> list[np.ndarray | str]:
+    """As `Bootstrap.replicate`, where no exposure is modelled. A model that is listed again is fitted once."""
+    replicate = sampling.replicate(replicate_stream(seed, number), size)
+    weights = sampling.weights[replicate.rows] * replicate.factors
+    results: dict[int, np.ndarray | str] = {}
+    for key, model in {id(model): model for model in models}.items():
+        try:
+            results[key] = model.outcome.take(replicate.rows).fit(model.design[replicate.rows], weights).coefficients
+        except NotEstimableError as error:
+            results[key] = str(error)
+    return [results[id(model)] for model in models]

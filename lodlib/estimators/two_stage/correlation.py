@@ -1,31 +1,37 @@
-"""The correlation matrix of censored normal scores, by EM."""
+"""The correlation matrix R of censored normal scores s_i ~ N(0, R), by EM.
+
+    E step:  S = sum_i w_i E(s_i s_i' | row i's detected scores and limits) + I
+    M step:  R = S, scaled to a unit diagonal
+
+The I is one added row of independent scores, which keeps the matrix positive definite.
+"""
 
 import math
 
 import numpy as np
 
-from lodlib.estimators.jit import kernel
+from lodlib.estimators.jit import inner, kernel
 
 
 def score_correlation(
-    scores: np.ndarray, side: np.ndarray, weights: np.ndarray, start: np.ndarray | None = None
+    scores: np.ndarray, side: np.ndarray, weights: np.ndarray, start: np.ndarray | None, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`scores` is (p, n), at the limit where censored. From a `start`, to the accuracy a bootstrap needs.
+    """`scores` is (p, n), at the limit where censored. It stops once no correlation changes by `tolerance`.
 
-    Also returns each limit's (n, p) push: the linear term that, added to the log-density of a row's scores, moves
+    Also returns each limit's (n, p) tilt: the linear term that, added to the log-density of a row's scores, moves
     their mean as the limits do.
     """
     p = len(scores)
-    correlation, tolerance = (np.eye(p), 1e-6) if start is None else (start, 2e-3)
+    correlation = np.eye(p) if start is None else start
     if p < 2:
         return correlation, np.zeros(side.T.shape)
     by_row, sides = np.ascontiguousarray(scores.T), np.ascontiguousarray(side.T)
     known = np.where(sides == 0, by_row, 0.0)
-    # One added row of independent scores keeps the matrix positive definite.
     known_moments = (known.T * weights) @ known + np.eye(p)
     sites = np.zeros((*by_row.shape, 3))
     for _ in range(500):
-        moments = known_moments + _censored_moments(np.linalg.inv(correlation), by_row, known, sides, weights, sites)
+        half = _censored_moments(np.linalg.inv(correlation), by_row, known, sides, weights, sites)
+        moments = known_moments + half + half.T
         spread = np.sqrt(moments.diagonal())
         previous, correlation = correlation, moments / spread / spread[:, None]
         if np.abs(correlation - previous).max() < tolerance:
@@ -42,14 +48,19 @@ def _censored_moments(
     weights: np.ndarray,
     sites: np.ndarray,
 ) -> np.ndarray:
-    """The E step: the weighted sum of those expected products of scores that involve a censored one.
+    """The E step's products that involve a censored score, as a matrix to which its transpose must be added.
 
     The truncated normal's moments come from expectation propagation (Minka 2001), which stands in for each limit
-    with a normal factor. `sites` holds those factors' precisions, shifts and pushes; each call improves them.
+    with a normal factor.
+
+    precision            (p, p) the inverse of R
+    scores, known, side  (n, p); `known` has the detected scores, and 0 elsewhere
+    weights              (n,)
+    sites                (n, p, 3) the factors' precisions, shifts and tilts; each call improves them
     """
     n, p = scores.shape
     half = np.zeros((p, p))
-    censored, mean, column, covariance = np.empty(p, np.int64), np.empty(p), np.empty(p), np.empty((p, p))
+    censored, mean, column, covariance = np.zeros(p, np.int64), np.zeros(p), np.zeros(p), np.zeros((p, p))
     for i in range(n):
         d = 0
         for j in range(p):
@@ -70,11 +81,11 @@ def _censored_moments(
                 mean[a] += covariance[a, b] * column[b]
         for a in range(d):
             j, variance = censored[a], covariance[a, a]
-            free_variance = 1 / (1 / variance - sites[i, j, 0])
-            free_mean = free_variance * (mean[a] / variance - sites[i, j, 1])
-            new_mean, new_variance = _truncated(free_mean, free_variance, scores[i, j], side[i, j])
-            sites[i, j, 0] = 1 / new_variance - 1 / free_variance
-            sites[i, j, 1] = new_mean / new_variance - free_mean / free_variance
+            cavity_variance = 1 / (1 / variance - sites[i, j, 0])
+            cavity_mean = cavity_variance * (mean[a] / variance - sites[i, j, 1])
+            new_mean, new_variance = _truncated(cavity_mean, cavity_variance, scores[i, j], side[i, j])
+            sites[i, j, 0] = 1 / new_variance - 1 / cavity_variance
+            sites[i, j, 1] = new_mean / new_variance - cavity_mean / cavity_variance
             move, shrink = new_mean - mean[a], variance - new_variance
             for b in range(d):
                 column[b] = covariance[a, b] / variance
@@ -83,30 +94,26 @@ def _censored_moments(
                 for c in range(d):
                     covariance[b, c] -= column[b] * column[c] * shrink
         for a in range(d):
-            site = sites[i, censored[a]]
-            site[2] = site[1] - site[0] * mean[a]
+            sites[i, censored[a], 2] = sites[i, censored[a], 1] - sites[i, censored[a], 0] * mean[a]
             for j in range(p):
                 half[censored[a], j] += weights[i] * mean[a] * known[i, j]
             for b in range(d):
                 half[censored[a], censored[b]] += weights[i] * (covariance[a, b] + mean[a] * mean[b]) / 2
-    for j in range(p):
-        for other in range(j + 1):
-            half[j, other] = half[other, j] = half[j, other] + half[other, j]
     return half
 
 
-@kernel
+@inner
 def _truncated(mean: float, variance: float, limit: float, side: int) -> tuple[float, float]:
     """Mean and variance of a normal variable beyond `limit`."""
     sd = math.sqrt(variance)
     depth = side * (limit - mean) / sd
     if depth > 30:
-        return limit + side * sd / depth, variance / depth**2
-    hazard = math.sqrt(2 / math.pi) * math.exp(-(depth**2) / 2) / math.erfc(depth / math.sqrt(2))
+        return limit + side * sd / depth, variance / (depth * depth)
+    hazard = math.sqrt(2 / math.pi) * math.exp(-depth * depth / 2) / math.erfc(depth / math.sqrt(2.0))
     return mean + side * sd * hazard, variance * (1 - hazard * (hazard - depth))
 
 
-@kernel
+@inner
 def _invert(matrix: np.ndarray, size: int) -> None:
     """Invert the leading positive definite block in place (Gauss-Jordan)."""
     for pivot in range(size):

@@ -1,108 +1,168 @@
-"""The rank-based AFT estimator: minimise the Gehan loss without forming pairs of rows."""
+"""The rank estimator of an AFT model's slopes (Chen et al. 2022, section 2.3).
+
+With residuals e_i = T_i - alpha' x_i, the slopes alpha minimise the Gehan loss
+
+    sum over detected i and all j of  w_i w_j max(e_j - e_i, 0).
+
+The pairs are never formed: one sort gives the loss and its gradient.
+"""
+
+import math
 
 import numpy as np
 
-from lodlib.estimators.jit import kernel
+from lodlib.estimators.jit import inner, kernel
 
 
 @kernel
 def gehan_slopes(
-    x: np.ndarray, time: np.ndarray, detected: np.ndarray, weights: np.ndarray, tolerance: float
+    x: np.ndarray, time: np.ndarray, side: np.ndarray, weights: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """BFGS from zero with a weak Wolfe search, which copes with the loss's kinks (Lewis and Overton 2013).
 
-    `x` is (q, n) and whitened. `tolerance` bounds the last steps' gain, in squared standard errors.
+    x          (q, n) whitened covariates
+    time       (n,)
+    side       (n,) above 0 where the time is right-censored
+    weights    (n,)
+    tolerance  bounds the last steps' gain, in squared standard errors
     """
-    q, total = len(x), weights.sum()
-    spread = np.sqrt((weights * (time - (weights * time).sum() / total) ** 2).sum() / total)
-    inverse = np.zeros((q, q))
+    q, n = x.shape
+    total = detected = mean = squares = 0.0
+    for i in range(n):
+        total += weights[i]
+        detected += weights[i] * (side[i] <= 0)
+        mean += weights[i] * time[i]
+    for i in range(n):
+        squares += weights[i] * (time[i] - mean / total) ** 2
+    spread = math.sqrt(squares / total)
+    inverse = np.zeros((q, q))  # of the Hessian
     for a in range(q):
-        inverse[a, a] = 1.8 * spread * total / (weights * detected).sum()  # the curvature for normal errors
-    slopes = np.zeros(q)
-    loss, gradient = gehan_loss(x, time, detected, weights, slopes)
+        inverse[a, a] = 1.8 * spread * total / detected  # its value for normal errors
+    slopes, trial, direction, gradient, new_gradient = np.zeros(q), np.zeros(q), np.zeros(q), np.zeros(q), np.zeros(q)
+    numbers, places = np.zeros((3, n + 1)), np.zeros((3, n + 1), np.uint32)
+    loss = _loss(x, time, side, weights, total, slopes, gradient, numbers, places)
     small_gains = 0
     for _ in range(500 + 100 * q):
-        direction = -_product(inverse, gradient)
-        descent = (gradient * direction).sum()
+        descent = 0.0
+        for a in range(q):
+            direction[a] = -_dot(inverse[a], gradient)
+            descent += gradient[a] * direction[a]
         low, high, length = 0.0, np.inf, 1.0
         found = False
         for _ in range(50 if descent < 0 else 0):
-            new_loss, new_gradient = gehan_loss(x, time, detected, weights, slopes + length * direction)
+            for a in range(q):
+                trial[a] = slopes[a] + length * direction[a]
+            new_loss = _loss(x, time, side, weights, total, trial, new_gradient, numbers, places)
+            new_descent = 0.0
+            for a in range(q):
+                new_descent += new_gradient[a] * direction[a]
             if new_loss > loss + 1e-4 * length * descent:
                 high = length
-            elif (new_gradient * direction).sum() < 0.9 * descent:
+            elif new_descent < 0.9 * descent:
                 low = length
             else:
                 found = True
                 break
             length = 2 * low if high == np.inf else (low + high) / 2
+        for a in range(q):
+            direction[a] *= length if found else low
+            slopes[a] += direction[a]
+            trial[a] = new_gradient[a] - gradient[a]
+            gradient[a] = new_gradient[a]
         if not found:
-            return slopes + low * direction
-        _update_inverse(inverse, length * direction, new_gradient - gradient)
+            break
+        _update_inverse(inverse, direction, trial, new_gradient)
         small_gains = small_gains + 1 if loss - new_loss < tolerance * 0.28 * spread / total else 0
-        slopes, loss, gradient = slopes + length * direction, new_loss, new_gradient
+        loss = new_loss
         if small_gains == 3:
             break
     return slopes
 
 
 @kernel
-def gehan_loss(
-    x: np.ndarray, time: np.ndarray, detected: np.ndarray, weights: np.ndarray, slopes: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The mean over pairs of max(e_j - e_i, 0) for detected i, and its gradient, from one sort."""
+def _loss(
+    x: np.ndarray,
+    time: np.ndarray,
+    side: np.ndarray,
+    weights: np.ndarray,
+    total: float,
+    slopes: np.ndarray,
+    gradient: np.ndarray,
+    numbers: np.ndarray,
+    places: np.ndarray,
+) -> float:
+    """The loss over `total` squared, where that is the sum of the weights. It also fills `gradient` (q,).
+
+    `numbers` (floats) and `places` (uint32) are scratch space, each (3, n + 1).
+    """
     q, n = x.shape
-    residual = time.copy()
+    residual, count, order = numbers[0, :n], numbers[1, :n], places[0, :n]
+    for i in range(n):
+        residual[i] = time[i]
     for a in range(q):
+        slope, column = slopes[a], x[a]
         for i in range(n):
-            residual[i] -= slopes[a] * x[a, i]
-    total = weights.sum()
+            residual[i] -= slope * column[i]
+    _argsort(residual, order, numbers[2], places[1], places[2])
     # The loss is linear in the residuals: each counts once per detected row under it, less once per row over it.
-    count = np.empty(n)
     detected_under, over = 0.0, total
-    for i in _order(residual):
+    for i in order:
+        detected = side[i] <= 0
         over -= weights[i]
-        count[i] = weights[i] * (detected_under - detected[i] * over) / total**2
-        detected_under += detected[i] * weights[i]
-    return _dot(count, residual), -_product(x, count)
+        count[i] = weights[i] * (detected_under - detected * over) / (total * total)
+        detected_under += detected * weights[i]
+    for a in range(q):
+        gradient[a] = -_dot(x[a], count)
+    return _dot(count, residual)
 
 
-@kernel
-def _order(values: np.ndarray) -> np.ndarray:
-    """Argsort, in linear time on residuals: spread them into n buckets, then finish by insertion."""
+@inner
+def _argsort(values: np.ndarray, order: np.ndarray, ordered: np.ndarray, bucket: np.ndarray, first: np.ndarray) -> None:
+    """Fill `order`, in linear time on residuals: spread them into n buckets, then finish by insertion."""
     n = len(values)
-    least, most = values[0], values[0]
-    for value in values:
-        least, most = min(least, value), max(most, value)
+    least = most = values[0]
+    for i in range(n):
+        least = values[i] if values[i] < least else least
+        most = values[i] if values[i] > most else most
+        first[i] = 0
     per_unit = (n - 1) / (most - least) if 1e-200 < most - least < np.inf else 0.0
-    bucket = np.empty(n, np.uint32)
-    first = np.zeros(n + 1, np.uint32)
     for i in range(n):
         bucket[i] = int((values[i] - least) * per_unit) if per_unit else 0
         first[bucket[i] + 1] += 1
     for i in range(n):
         first[i + 1] += first[i]
-    order, ordered = np.empty(n, np.int64), np.empty(n)
     for i in range(n):
-        order[first[bucket[i]]], ordered[first[bucket[i]]] = i, values[i]
+        place = first[bucket[i]]
+        order[place], ordered[place] = i, values[i]
         first[bucket[i]] += 1
-    moves = 0
-    for i in range(1, n):
+    # An outlier crowds the rest into a few buckets. Shell's sort then takes over, with gaps that shrink to 1.
+    gap = 1 if _insertion(order, ordered, n, 1, 40 * n) else n
+    while gap > 1:
+        gap = gap * 4 // 9 if gap > 4 else 1
+        _insertion(order, ordered, n, gap, n * n)
+
+
+@inner
+def _insertion(order: np.ndarray, ordered: np.ndarray, n: int, gap: int, most_moves: int) -> bool:
+    """Sort the entries that lie `gap` apart. False if it gave up after `most_moves`."""
+    for i in range(gap, n):
         row, value, place = order[i], ordered[i], i
-        while place > 0 and ordered[place - 1] > value:
-            order[place], ordered[place] = order[place - 1], ordered[place - 1]
-            place -= 1
+        while place >= gap and ordered[place - gap] > value:
+            order[place], ordered[place] = order[place - gap], ordered[place - gap]
+            place -= gap
+            most_moves -= 1
         order[place], ordered[place] = row, value
-        moves += i - place
-        if moves > 40 * n:  # an outlier has crowded the buckets
-            return np.argsort(values, kind="mergesort")
-    return order
+        if most_moves < 0:
+            return False
+    return True
 
 
-@kernel
-def _update_inverse(inverse: np.ndarray, step: np.ndarray, change: np.ndarray) -> None:
+@inner
+def _update_inverse(inverse: np.ndarray, step: np.ndarray, change: np.ndarray, mapped: np.ndarray) -> None:
+    """The BFGS update, after a `step` that brought this `change` of the gradient. `mapped` is scratch space."""
     curvature = _dot(step, change)
-    mapped = _product(inverse, change)
+    for a in range(len(step)):
+        mapped[a] = _dot(inverse[a], change)
     stretch = 1 + _dot(change, mapped) / curvature
     for a in range(len(step)):
         along_step, along_mapped = (stretch * step[a] - mapped[a]) / curvature, step[a] / curvature
@@ -110,15 +170,7 @@ def _update_inverse(inverse: np.ndarray, step: np.ndarray, change: np.ndarray) -
             inverse[a, b] += along_step * step[b] - along_mapped * mapped[b]
 
 
-@kernel
-def _product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    result = np.empty(len(matrix))
-    for a in range(len(matrix)):
-        result[a] = _dot(matrix[a], vector)
-    return result
-
-
-@kernel
+@inner
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     a = b = c = d = 0.0  # four sums, which the processor can add at once
     for k in range(len(left) // 4):

@@ -1,4 +1,12 @@
-"""The multivariate Kaplan-Meier estimator (Prentice and Zhao 2018; Dabrowska 1988 for two)."""
+"""The multivariate Kaplan-Meier estimator of the residuals (Prentice and Zhao 2018; Dabrowska 1988 for two).
+
+On the grid of detected residuals, the survivor function of a set of exposures is
+
+    S(s) = product over its non-empty subsets A, and over the grid points t <= s, of Q_A(t).
+
+Q_A(t) is a cross-ratio of the weight at risk at t: the alternating product, over the subsets of A, of the weight that
+survives t along that subset's axes. As in Chen et al. (2022), S is made monotone and differenced into masses.
+"""
 
 import math
 from dataclasses import replace
@@ -9,23 +17,25 @@ import numpy as np
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage, first_stage_at
-from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.exposures import Exposures
 
 MOST_CELLS = 70_000_000  # three exposures on 400 rows fit; about 2 GB at the peak
 _ROUNDING = 1e-13  # differences of probabilities under this are zeros
 
 
-def one_sided(cohort: Cohort, first_stage: FirstStage) -> tuple[Cohort, FirstStage]:
+def one_sided(exposures: Exposures, first_stage: FirstStage) -> tuple[Exposures, FirstStage]:
     """The estimator takes limits on one side. Values beyond the other are set to their conditional means."""
-    if not (cohort.side < 0).any():
-        return cohort, first_stage
-    each = zip(first_stage.curves, first_stage.residuals, cohort.side, strict=True)
+    if not (exposures.side < 0).any():
+        return exposures, first_stage
+    each = zip(first_stage.curves, first_stage.residuals, exposures.side, strict=True)
     moves = np.array([curve.filled(residual, side) - residual for curve, residual, side in each])
-    cohort = replace(cohort, time=cohort.time + moves * (cohort.side < 0), side=np.maximum(cohort.side, 0))
-    return cohort, first_stage_at(cohort, first_stage.slopes)
+    exposures = replace(
+        exposures, time=exposures.time + moves * (exposures.side < 0), side=np.maximum(exposures.side, 0)
+    )
+    return exposures, first_stage_at(exposures, first_stage.slopes)
 
 
-def joint_masses(cohort: Cohort, first_stage: FirstStage) -> np.ndarray:
+def joint_masses(exposures: Exposures, first_stage: FirstStage) -> np.ndarray:
     """Signed masses on the grid of detected residuals, with one axis per exposure."""
     shape = tuple(len(curve.atoms) for curve in first_stage.curves)
     cells = math.prod(shape[1:]) * max(shape[0], 2 ** len(shape))  # the grid, or the counts if they are larger
@@ -35,13 +45,13 @@ def joint_masses(cohort: Cohort, first_stage: FirstStage) -> np.ndarray:
             f"and the limit is {MOST_CELLS:,}; use two_stage_copula"
         )
     at_risk = atoms_reached(first_stage)
-    survived = at_risk - (cohort.side == 0)
+    survived = at_risk - (exposures.side == 0)
     factors: dict[tuple[int, ...], np.ndarray] = {}
     distribution = np.ones(shape)
     for size in range(1, len(shape) + 1):
         for subset in combinations(range(len(shape)), size):
             axes = list(subset)
-            factor = _cross_ratios(at_risk[axes], survived[axes], cohort.weights, [shape[j] for j in axes])
+            factor = _cross_ratios(at_risk[axes], survived[axes], exposures.weights, [shape[j] for j in axes])
             factor = factor.reshape([length if j in subset else 1 for j, length in enumerate(shape)])
             for axis in subset:
                 np.multiply.accumulate(factor, axis, out=factor)
@@ -87,7 +97,14 @@ def _cross_ratios(at_risk: np.ndarray, survived: np.ndarray, weights: np.ndarray
 def _sweep(
     reach: np.ndarray, order: np.ndarray, over: np.ndarray, weights: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:
-    """Go down the first axis, so that each count needs only one slice of the grid."""
+    """Q on the grid. It goes down the first axis, so that each count needs only one slice of the grid.
+
+    reach    (patterns, n, p) how many grid points of each axis a row counts in, under each pattern
+    order    (patterns, n) the rows by falling reach along the first axis
+    over     (patterns,) whether the pattern's count goes in the numerator
+    weights  (n,)
+    shape    (p,) of the grid
+    """
     (patterns, n, p), size = reach.shape, shape[1:].prod()
     line = shape[-1] if p > 1 else 1
     counts, entered = np.zeros((patterns, size)), np.zeros(patterns, np.int64)

@@ -4,39 +4,31 @@ import math
 
 import numpy as np
 
-from lodlib.estimators.jit import kernel
+from lodlib.estimators.jit import inner, kernel
 from lodlib.estimators.two_stage.aft import FirstStage
-from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.joint_km import atoms_reached
 from lodlib.estimators.two_stage.nodes import Nodes
 
 
-def joint_nodes(cohort: Cohort, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
+def joint_nodes(exposures: Exposures, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
     """Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so there an axis
     with over `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
     """
-    reached, censored, shape = atoms_reached(first_stage), cohort.side > 0, np.array(masses.shape)
+    reached, censored, shape = atoms_reached(first_stage), exposures.side > 0, np.array(masses.shape)
     sizes = np.minimum(shape[:, None] - reached, np.where(censored.sum(axis=0) > 1, per_axis, np.inf))
     sizes = np.where(censored, sizes, 1).astype(np.int64)
-    nodes = Nodes.empty(sizes.prod(axis=0), cohort.side)
-    _fill(
-        masses.ravel(),
-        shape,
-        np.concatenate([curve.atoms for curve in first_stage.curves]),
-        reached - ~censored,
-        sizes,
-        censored,
-        first_stage.residuals,
-        cohort.factor,
-        cohort.exponentiated,
-        cohort.to_outcome_scale(cohort.time),
-        *nodes.arrays(),
+    nodes = Nodes.empty(sizes.prod(axis=0), censored)
+    atoms = np.concatenate([curve.atoms for curve in first_stage.curves])
+    corner = reached - ~censored
+    _place(
+        masses.ravel(), shape, atoms, corner, sizes, censored, first_stage.residuals, exposures.sign, *nodes.arrays()
     )
     return nodes
 
 
 @kernel
-def _fill(
+def _place(
     masses: np.ndarray,
     shape: np.ndarray,
     atoms: np.ndarray,
@@ -44,17 +36,22 @@ def _fill(
     sizes: np.ndarray,
     censored: np.ndarray,
     residuals: np.ndarray,
-    factor: np.ndarray,
-    exponentiated: np.ndarray,
-    at_limit: np.ndarray,
-    weight_start: np.ndarray,
-    value_start: np.ndarray,
+    sign: np.ndarray,
+    first: np.ndarray,
     weights: np.ndarray,
-    values: np.ndarray,
+    start: np.ndarray,
+    deviations: np.ndarray,
 ) -> None:
+    """Fill the nodes' weights and deviations.
+
+    masses, shape, atoms   the flattened grid, its (p,) shape, and the atoms of all axes in a row
+    corner, sizes          (p, n) where a row's slice begins on each axis, and its number of points there
+    censored, residuals    (p, n) and sign (p,)
+    first ... deviations   the Nodes
+    """
     for i in range(censored.shape[1]):
-        count, position = weight_start[i + 1] - weight_start[i], value_start[i]
-        if position == value_start[i + 1]:
+        count = first[i + 1] - first[i]
+        if count == 0 or not censored[:, i].any():
             continue
         block, repeats, end = _slice(masses, shape, corner[:, i], censored[:, i]), count, 0
         for j in range(len(shape)):
@@ -63,18 +60,16 @@ def _fill(
                 continue
             beyond = np.empty(shape[j] - corner[j, i])
             for a in range(len(beyond)):
-                distance = factor[j] * (atoms[end - len(beyond) + a] - residuals[j, i])
-                beyond[a] = at_limit[j, i] * math.expm1(distance) if exponentiated[j] else distance
+                beyond[a] = sign[j] * (atoms[end - len(beyond) + a] - residuals[j, i])
             beyond, block = _onto_points(beyond, block, sizes[j, i])
             repeats //= len(beyond)
             for k in range(count):
-                values[position + k] = beyond[k // repeats % len(beyond)]
-            position += count
+                deviations[start[j, i] + k] = beyond[k // repeats % len(beyond)]
         for k in range(count):
-            weights[weight_start[i] + k] = block[k]
+            weights[first[i] + k] = block[k]
 
 
-@kernel
+@inner
 def _slice(masses: np.ndarray, shape: np.ndarray, corner: np.ndarray, censored: np.ndarray) -> np.ndarray:
     """The flattened masses from `corner` onwards along the censored axes, and at it along the others."""
     offsets, stride = np.zeros(1, np.int64), len(masses)
@@ -92,7 +87,7 @@ def _slice(masses: np.ndarray, shape: np.ndarray, corner: np.ndarray, censored: 
     return block
 
 
-@kernel
+@inner
 def _onto_points(values: np.ndarray, block: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Move the block's first axis to last place, and from `values` onto `count` points if those are fewer."""
     rest = len(block) // len(values)
@@ -111,7 +106,7 @@ def _onto_points(values: np.ndarray, block: np.ndarray, count: int) -> tuple[np.
     return points, moved
 
 
-@kernel
+@inner
 def _chebyshev(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev points over the range of `values`, and each value's shares of them: the Lagrange polynomials."""
     points, barycentric, shares = np.empty(count), np.empty(count), np.empty((len(values), count))

@@ -1,4 +1,9 @@
-"""The distribution of one exposure's censored residuals."""
+"""The distribution of one exposure's censored residuals: the weighted Kaplan-Meier curve.
+
+    mass at an atom = (weight detected there) / (weight at risk there) * (the mass not used up before it)
+
+With rows censored on both sides, it is the self-consistent estimator of Turnbull (1974).
+"""
 
 from dataclasses import dataclass
 
@@ -38,68 +43,103 @@ class Curve:
         return np.where(side == 0, residual, mean)
 
 
-def residual_curve(residual: np.ndarray, side: np.ndarray, weights: np.ndarray) -> Curve:
-    """Kaplan-Meier; with rows censored on both sides, the self-consistent estimator of Turnbull (1974)."""
-    atoms, events, after, before = _tally(np.argsort(residual), residual, side, weights)
-    at_or_after = np.cumsum((events + after[1:])[::-1])[::-1]
-    at_or_before = np.cumsum(events + before[:-1])
-    if before.any():
-        masses = _self_consistent(events, after, before)
-        return Curve(atoms, masses[1:-1], float(masses[0]), at_or_after, at_or_before)
-    hazard = events / at_or_after
-    masses = hazard.copy()
-    masses[1:] *= np.cumprod(1 - hazard[:-1])
-    return Curve(atoms, masses, 0.0, at_or_after, at_or_before)
-
-
-def spread_curve(ends: np.ndarray, side: np.ndarray, weights: np.ndarray) -> Curve:
-    """The curve when each row's weight is spread evenly between its two `ends`, which are equal if it is censored."""
-    low, high = ends
-    spread = low < high
-    density, exact = weights[spread] / (high - low)[spread], ~spread
-    # Cut the axis at every end and every other row, so that each piece lies wholly on one side of any limit.
-    cuts = np.concatenate([low[spread], high[spread], low[exact]])
-    changes = np.concatenate([density, -density, np.zeros(exact.sum())])
-    order = np.argsort(cuts)
-    cuts, changes = cuts[order], changes[order]
-    masses = np.cumsum(changes)[:-1] * np.diff(cuts)
-    pieces = np.flatnonzero((np.cumsum(np.sign(changes))[:-1] > 0) & (masses > 1e-9))
-    return residual_curve(
-        np.concatenate([low[exact], (cuts[pieces] + cuts[pieces + 1]) / 2]),
-        np.concatenate([side[exact], np.zeros(len(pieces), side.dtype)]),
-        np.concatenate([weights[exact], masses[pieces]]),
+def residual_curves(
+    residuals: np.ndarray, side: np.ndarray, weights: np.ndarray, copies: np.ndarray
+) -> tuple[Curve, ...]:
+    """A curve for each row of `residuals` and `side`, (p, n). The `copies` count rows, and the `weights` weigh them."""
+    p, n = residuals.shape
+    atoms, masses, by_weight, by_count = (
+        np.empty((p, n)),
+        np.empty((p, n)),
+        np.zeros((3, n + 1)),
+        np.zeros((p, 3, n + 1)),
     )
+    curves = []
+    for j, order in enumerate(np.argsort(residuals, axis=1)):
+        m, two_sided = _tally(
+            order, residuals[j], side[j], weights, copies, atoms[j], masses[j], by_weight, by_count[j]
+        )
+        own, mass_before = masses[j, :m], 0.0
+        if two_sided:
+            found = _self_consistent(by_weight[0, :m], by_weight[1, : m + 1], by_weight[2, : m + 1])
+            own, mass_before = found[1:-1], float(found[0])
+        curves.append(Curve(atoms[j, :m], own, mass_before, by_count[j, 1, 1 : m + 1], by_count[j, 2, :m]))
+    return tuple(curves)
+
+
+def spread_curve(ends: np.ndarray, side: np.ndarray, weights: np.ndarray, copies: np.ndarray) -> Curve:
+    """The curve when each row is spread evenly between its two `ends`, (2, n), which are equal if it is censored."""
+    low, high = ends
+    spread, amounts = low < high, np.array([weights, copies])
+    density, exact = amounts[:, spread] / (high[spread] - low[spread]), ~spread
+    # Cut the axis at every end and every other row, so that each piece lies wholly on one side of any limit.
+    points = low[exact & np.isfinite(low)]
+    cuts = np.concatenate([low[spread], high[spread], points])
+    order = np.argsort(cuts)
+    cuts, changes = cuts[order], np.hstack([density, -density, np.zeros((2, len(points)))]).take(order, 1)
+    within = np.cumsum(changes, axis=1)[:, :-1] * np.diff(cuts)
+    pieces = np.flatnonzero((np.cumsum(np.sign(changes[0]))[:-1] > 0) & (within > 1e-9).all(axis=0))
+    residuals = np.concatenate([low[exact], (cuts[pieces] + cuts[pieces + 1]) / 2])
+    sides = np.concatenate([side[exact], np.zeros(len(pieces), side.dtype)])
+    amounts = np.ascontiguousarray(np.hstack([amounts[:, exact], within[:, pieces]]))
+    return residual_curves(residuals[None], sides[None], amounts[0], amounts[1])[0]
 
 
 @kernel
 def _tally(
-    order: np.ndarray, residual: np.ndarray, side: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Atoms, their weights, and the weights censored to the right and to the left in each gap around them."""
-    n = len(order)
-    atoms, events, after, before = np.empty(n), np.zeros(n), np.zeros(n + 1), np.zeros(n + 1)
-    count = start = 0
+    order: np.ndarray,
+    residual: np.ndarray,
+    side: np.ndarray,
+    weights: np.ndarray,
+    copies: np.ndarray,
+    atoms: np.ndarray,
+    masses: np.ndarray,
+    by_weight: np.ndarray,
+    by_count: np.ndarray,
+) -> tuple[int, bool]:
+    """Find the m atoms and their Kaplan-Meier masses. Return m, and whether a row is censored on the left.
+
+    order                          (n,) sorts the residuals
+    residual, side, weights, copies  (n,)
+    atoms, masses                  (n,) filled up to m
+    by_weight                      (3, n + 1) filled with each atom's weight, then the weights censored to the right
+                                   and to the left in each of the m + 1 gaps around the atoms
+    by_count                       (3, n + 1) zeros, filled likewise with rows; the last two are then summed to those
+                                   at or after the atom before the gap, and at or before the atom after it
+    """
+    n, m, start, two_sided = len(order), 0, 0, False
+    by_weight[0, 0] = by_weight[1, 0] = by_weight[2, 0] = 0.0
     while start < n:
-        value = residual[order[start]]
-        detected = right = 0.0
-        while True:
-            i = order[start]
-            detected += weights[i] * (side[i] == 0)
-            right += weights[i] * (side[i] > 0)
-            before[count] += weights[i] * (side[i] < 0)
-            start += 1
-            if start == n or residual[order[start]] != value:
-                break
-        if detected > 0:
-            atoms[count], events[count] = value, detected
-            count += 1
-        after[count] += right
-    return atoms[:count], events[:count], after[: count + 1], before[: count + 1]
+        value, stop, is_atom = residual[order[start]], start, False
+        while stop < n and residual[order[stop]] == value:
+            is_atom |= side[order[stop]] == 0
+            stop += 1
+        if is_atom:
+            atoms[m] = value
+            by_weight[0, m + 1] = by_weight[1, m + 1] = by_weight[2, m + 1] = 0.0
+        for k in range(start, stop):
+            i = order[k]
+            kind = 2 if side[i] < 0 else side[i]
+            place = m + is_atom if kind == 1 else m
+            by_weight[kind, place] += weights[i]
+            by_count[kind, place] += copies[i]
+            two_sided |= kind == 2
+        m, start = m + is_atom, stop
+    at_risk = rows = 0.0
+    for a in range(m - 1, -1, -1):
+        at_risk += by_weight[0, a] + by_weight[1, a + 1]
+        rows += by_count[0, a] + by_count[1, a + 1]
+        masses[a], by_count[1, a + 1] = by_weight[0, a] / at_risk, rows
+    survival, rows = 1.0, 0.0
+    for a in range(m):
+        rows += by_count[0, a] + by_count[2, a]
+        masses[a], survival, by_count[2, a] = masses[a] * survival, survival * (1 - masses[a]), rows
+    return m, two_sided
 
 
 @kernel
 def _self_consistent(events: np.ndarray, after: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """EM for the masses on the atoms and on one more point at either end."""
+    """EM for the masses on the m atoms and on one more point at either end, from the three rows of `by_weight`."""
     m, total = len(events), events.sum() + after.sum() + before.sum()
     masses = np.full(m + 2, 1 / (m + 2))
     claim, from_right = np.empty(m + 2), np.zeros(m + 2)

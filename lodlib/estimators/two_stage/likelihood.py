@@ -1,219 +1,295 @@
-"""Stage 2: maximise the sum over rows of log(sum over nodes of weight * f(y | x, node))."""
+"""Stage 2 by the pseudo-likelihood of Chen et al. (2022, equations 4 and 5). beta maximises
+
+    sum_i w_i log( sum_k p_ik f(y_i | eta_ik, sigma) ),
+
+where row i's node k has the weight p_ik and the linear predictor eta_ik, and f is the outcome's density. For an outcome
+outside its own limits, f is the normal probability of its interval. For a time to an event, see cox.py.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lodlib.estimators.glm import FAMILIES
-from lodlib.estimators.jit import kernel
-from lodlib.estimators.newton import TIGHT, Basis, Objective, maximise
-from lodlib.estimators.two_stage.cohort import Cohort
-from lodlib.estimators.two_stage.nodes import Nodes
-
-_GAUSSIAN, _BINOMIAL = FAMILIES.index("gaussian"), FAMILIES.index("binomial")
-
-
-@dataclass(frozen=True)
-class OutcomeFit:
-    coefficients: np.ndarray  # (k + p,) NaN for those that these rows leave open
-    sigma: float  # the Gaussian standard deviation, or the root of the counts' overdispersion; otherwise 1
-    naive_errors: np.ndarray  # standard errors that ignore stage 1: a yardstick, not for inference
-    left_out: np.ndarray  # (n,) rows without a positive likelihood
+from lodlib.estimators.cox import Profile, centred_columns
+from lodlib.estimators.glm import Derivatives
+from lodlib.estimators.jit import inner, kernel
+from lodlib.estimators.newton import TIGHT, Basis, maximise
+from lodlib.estimators.outcomes import LOGISTIC, NORMAL, POISSON, Survival
+from lodlib.estimators.two_stage.outcome_model import NodeColumns, OutcomeFit, OutcomeModel
 
 
-def fit_outcome(
-    cohort: Cohort,
-    nodes: Nodes,
+def fit_likelihood(
+    model: OutcomeModel,
+    weights: np.ndarray,
+    at_nodes: NodeColumns,
     basis: Basis,
     start: np.ndarray,
     sigma: float,
-    estimate_sigma: bool = False,
     tolerance: float = TIGHT,
 ) -> OutcomeFit:
-    """Newton's method from the coefficients `start`, with `sigma` fixed or as a further start."""
-    to_coefficients = basis.matrix * sigma
+    """Newton's method from the coefficients `start`. `sigma` stays fixed, unless the outcome estimates it."""
+    outcome, to_coefficients = model.outcome, basis.matrix * sigma
     k = to_coefficients.shape[1]
-    objective = pseudo_likelihood(cohort, nodes, to_coefficients, start, sigma, estimate_sigma)
-    best = maximise(objective, np.zeros(k + estimate_sigma), tolerance)
+    offset: np.ndarray | float = 0.0
+    if isinstance(outcome, Survival):
+        centred = replace(model, design=centred_columns(model.design))
+        likelihood = PseudoLikelihood.around(centred, weights, at_nodes, to_coefficients, start, sigma)
+        risk_sets = outcome.risk_sets(weights * (at_nodes.nodes.counts > 0))
+        profile = Profile(risk_sets, likelihood.linear, likelihood.at, tolerance)
+        best = maximise(profile, np.zeros(k), tolerance)
+        offset = profile.log_hazard - model.design.mean(axis=0) @ (start + to_coefficients @ best.parameters)
+    else:
+        likelihood = PseudoLikelihood.around(model, weights, at_nodes, to_coefficients, start, sigma)
+        best = maximise(lambda at: likelihood.at(at).for_newton(), np.zeros(k + outcome.estimates_sigma), tolerance)
     coefficients = start + to_coefficients @ best.parameters[:k]
     coefficients[basis.open_coefficients(best.flat[:k])] = np.nan
     variances = ((to_coefficients @ best.covariance[:k, :k]) * to_coefficients).sum(axis=1)
-    if estimate_sigma:
-        sigma *= math.exp(best.parameters[k] / math.sqrt(len(cohort.y)))
-    return OutcomeFit(coefficients, sigma, np.sqrt(variances), np.isnan(best.log_likelihoods))
+    left_out = int(np.isnan(best.log_likelihoods).sum())
+    return OutcomeFit(coefficients, likelihood.sigma_at(best.parameters), np.sqrt(variances), left_out, offset)
 
 
-def pseudo_likelihood(
-    cohort: Cohort, nodes: Nodes, to_coefficients: np.ndarray, start: np.ndarray, sigma: float, with_sigma: bool
-) -> Objective:
-    """A function of the move from `start`; `with_sigma`, its last parameter moves log(sigma) * sqrt(n)."""
-    design = cohort.design()
-    offset, white = design @ start, design @ to_coefficients
-    to_exposures, exposure_start = to_coefficients[cohort.x.shape[1] :], start[cohort.x.shape[1] :]
-    k, per_unit = white.shape[1], 1 / math.sqrt(len(white))
-    family = FAMILIES.index(cohort.family)
-
-    def objective(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        move = parameters[:k]
-        scale = sigma * math.exp(min(max(parameters[k] * per_unit, -50), 50)) if with_sigma else sigma
-        rows, by_row, by_cell, by_exposure, exposure_pairs, in_sigma = _row_terms(
-            family,
-            cohort.y,
-            offset + white @ move,
-            exposure_start + to_exposures @ move,
-            scale,
-            with_sigma,
-            cohort.side,
-            cohort.weights,
-            *nodes.arrays(),
-            np.empty(0),
-        )
-        gradient, with_log_sigma = by_row[:2] @ white + by_exposure @ to_exposures
-        mixed = to_exposures.T @ (by_cell @ white + exposure_pairs @ to_exposures / 2)
-        hessian = (white.T * by_row[2]) @ white + mixed + mixed.T
-        if not with_sigma:
-            return rows, gradient, hessian
-        whole = np.empty((k + 1, k + 1))
-        whole[:k, :k], whole[k, k] = hessian, in_sigma[1] * per_unit**2
-        whole[k, :k] = whole[:k, k] = with_log_sigma * per_unit
-        return rows, np.append(gradient, in_sigma[0] * per_unit), whole
-
-    return objective
-
-
-def node_posterior(cohort: Cohort, nodes: Nodes, coefficients: np.ndarray, sigma: float) -> np.ndarray:
+def node_posterior(model: OutcomeModel, at_nodes: NodeColumns, fit: OutcomeFit) -> np.ndarray:
     """Each node's share of its row's likelihood."""
-    family, slopes = FAMILIES.index(cohort.family), coefficients[cohort.x.shape[1] :].copy()
-    linear, shares = cohort.design() @ coefficients, np.zeros(len(nodes.weights))
-    _row_terms(family, cohort.y, linear, slopes, sigma, False, cohort.side, cohort.weights, *nodes.arrays(), shares)
-    return shares
+    n, k = model.design.shape
+    likelihood = PseudoLikelihood.around(model, np.ones(n), at_nodes, np.zeros((k, 1)), fit.coefficients, fit.sigma)
+    posterior = np.zeros(len(at_nodes.nodes.weights), np.float32)
+    likelihood.at(np.zeros(1), fit.offset, posterior)
+    return posterior
+
+
+@dataclass(frozen=True)
+class PseudoLikelihood:
+    """As a function of k parameters that move beta from a start. A further one moves log(sigma) * sqrt(n)."""
+
+    model: OutcomeModel
+    weights: np.ndarray
+    at_nodes: NodeColumns
+    eta: np.ndarray  # (n,) at the start and at the limits
+    x: np.ndarray  # (n, k) its derivative
+    slopes: np.ndarray  # (C,) of eta on the nodes' deviations, at the start
+    to_slopes: np.ndarray  # (C, k) their derivative
+    sigma: float
+
+    @classmethod
+    def around(
+        cls,
+        model: OutcomeModel,
+        weights: np.ndarray,
+        at_nodes: NodeColumns,
+        to_coefficients: np.ndarray,
+        start: np.ndarray,
+        sigma: float,
+    ) -> "PseudoLikelihood":
+        eta, x = model.design @ start + model.outcome.offset, model.design @ to_coefficients
+        return cls(model, weights, at_nodes, eta, x, at_nodes.slopes(start), at_nodes.slopes(to_coefficients), sigma)
+
+    def linear(self, parameters: np.ndarray) -> np.ndarray:
+        return self.eta + self.x @ parameters[: self.x.shape[1]]
+
+    def sigma_at(self, parameters: np.ndarray) -> float:
+        n, k = self.x.shape
+        return self.sigma * math.exp(min(max(parameters[k] / n**0.5, -50), 50)) if len(parameters) > k else self.sigma
+
+    def at(
+        self, parameters: np.ndarray, offset: np.ndarray | float = 0.0, posterior: np.ndarray | None = None
+    ) -> Derivatives:
+        (n, k), x, to_slopes, nodes = self.x.shape, self.x, self.to_slopes, self.at_nodes.nodes
+        with_sigma, width = len(parameters) > k, len(self.slopes)
+        by_row, by_cell, by_variable = np.zeros((4, n)), np.zeros((width, n)), np.zeros((2, width))
+        pairs, in_sigma = np.zeros((width, width)), np.zeros(2)
+        _sum_over_nodes(
+            self.model.outcome.density,
+            *self.model.outcome.response(),
+            self.linear(parameters) + offset,
+            self.slopes + to_slopes @ parameters[:k],
+            self.sigma_at(parameters),
+            with_sigma,
+            self.weights,
+            *nodes.arrays(),
+            by_row,
+            by_cell,
+            by_variable,
+            pairs,
+            in_sigma,
+            np.zeros(0, np.float32) if posterior is None else posterior,
+            np.empty((6, nodes.counts.max())),
+        )
+        rows, score, _, curvature = by_row
+        gradient, with_log_sigma = by_row[1:3] @ x + by_variable @ to_slopes
+        through_nodes = by_cell.T @ to_slopes
+        cross = curvature[:, None] * x + through_nodes
+        hessian = x.T @ cross + through_nodes.T @ x + to_slopes.T @ pairs @ to_slopes
+        if with_sigma:
+            gradient = np.append(gradient, in_sigma[0] / n**0.5)
+            border = with_log_sigma[:, None] / n**0.5
+            hessian = np.block([[hessian, border], [border.T, in_sigma[1] / n]])
+        return Derivatives(rows, score, curvature, cross, gradient, hessian)
 
 
 @kernel
-def _row_terms(
-    family: int,
-    y: np.ndarray,
-    linear: np.ndarray,
+def _sum_over_nodes(
+    density: int,
+    low: np.ndarray,
+    high: np.ndarray,
+    eta: np.ndarray,
     slopes: np.ndarray,
     sigma: float,
     with_sigma: bool,
-    side: np.ndarray,
-    case_weights: np.ndarray,
-    weight_start: np.ndarray,
-    value_start: np.ndarray,
+    row_weights: np.ndarray,
+    first: np.ndarray,
     weights: np.ndarray,
-    values: np.ndarray,
-    shares: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """Log-likelihoods and the sums from which the gradient and Hessian are assembled.
+    start: np.ndarray,
+    deviations: np.ndarray,
+    by_row: np.ndarray,
+    by_cell: np.ndarray,
+    by_variable: np.ndarray,
+    pairs: np.ndarray,
+    in_sigma: np.ndarray,
+    posterior: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Log-likelihoods, and the sums from which the gradient and Hessian are assembled.
 
-    A row's score is the posterior mean of its nodes' scores, and its Hessian the posterior mean of theirs plus
-    the covariance of their scores (Louis 1982). Each splits into a part along the row's design at its limits
-    and parts along the censored exposures, so the covariates never enter the loop over nodes.
-    `shares`, unless empty, receives the posterior.
+    A row's score is the posterior mean of f'/f, and its Hessian that of f''/f less the score's square (Louis 1982).
+    Each splits into parts along the row's eta and along the slopes, so no covariate enters the loop over nodes.
+
+    density, low, high     the outcome's, with the (n,) bounds of its response
+    eta, slopes            (n,) at the limits, and (C,)
+    sigma, with_sigma      whether derivatives in log sigma are wanted
+    row_weights            (n,) w
+    first ... deviations   the Nodes
+    These are filled, from zeros:
+    by_row                 (4, n) log-likelihood; derivative in eta; in eta and log sigma; in eta twice
+    by_cell                (C, n) derivative in eta and a slope
+    by_variable            (2, C) derivative in a slope; in a slope and log sigma
+    pairs                  (C, C) derivative in two slopes
+    in_sigma               (2,) derivative in log sigma, once and twice
+    posterior              the nodes' posterior weights, unless it is empty
+    work                   (6, the most nodes of a row) scratch space
     """
-    p, n = side.shape
-    rows = np.full(n, np.nan)
-    by_row = np.zeros((3, n))  # along the design: score, mixed derivative with log sigma, curvature
-    by_cell = np.zeros((p, n))  # mixed derivative of the design's direction and an exposure
-    by_exposure = np.zeros((2, p))  # score, mixed derivative with log sigma
-    exposure_pairs, in_sigma = np.zeros((p, p)), np.zeros(2)
-    work = np.empty((5, (weight_start[1:] - weight_start[:-1]).max()))
-    censored, scores = np.empty(p, np.int64), np.empty(p)
-    for i in range(n):
-        count = weight_start[i + 1] - weight_start[i]
-        if count == 0:
-            continue
-        posterior, score, second = work[0, :count], work[1, :count], work[2, :count]
-        mixed, scratch = work[3, :count], work[4, :count]
-        block = values[value_start[i] : value_start[i + 1]]
-        scratch[:] = linear[i]
-        d = 0
-        for j in range(p):
-            if side[j, i]:
-                censored[d], value, slope = j, block[d * count :], slopes[j]
-                for k in range(count):
-                    scratch[k] += slope * value[k]
-                d += 1
-        peak = _densities(family, y[i], scratch, sigma, posterior, score, second)
-        node_weights = weights[weight_start[i] :]
-        likelihood = _dot(posterior, node_weights)
-        if not likelihood > 0:
-            if math.isnan(likelihood):  # overflow: the step went too far
-                rows[i] = -np.inf
-            continue
-        w = case_weights[i]
-        rows[i] = w * (peak + math.log(likelihood))
-        for k in range(count if len(shares) else 0):
-            shares[weight_start[i] + k] = posterior[k] * node_weights[k] / likelihood
-        mean_score = mean_second = mean_square = mean_fourth = mean_mixed = 0.0
-        inverse = 1 / likelihood
+    varying, scores = np.zeros(len(slopes), np.int64), np.zeros(len(slopes))
+    for i in range(len(eta)):
+        count, d = first[i + 1] - first[i], 0
+        f, score, second, linear = work[0, :count], work[1, :count], work[2, :count], work[5, :count]
         for k in range(count):
-            share = posterior[k] * node_weights[k] * inverse
-            square = (score[k] * sigma) ** 2
-            second[k] = share * (score[k] ** 2 + second[k])
-            score[k] *= share
-            mixed[k] = score[k] * (square - 3)
+            linear[k] = eta[i]
+        for c in range(len(slopes)):
+            if start[c, i] >= 0:
+                varying[d], slope, cell = c, slopes[c], deviations[start[c, i] :]
+                for k in range(count):
+                    linear[k] += slope * cell[k]
+                d += 1
+        log_factor = _densities(density, low[i], high[i], linear, sigma, with_sigma, work)
+        node_weights = weights[first[i] :]
+        likelihood = _dot(f, node_weights)
+        if not likelihood > 0:
+            by_row[0, i] = -np.inf if math.isnan(likelihood) else np.nan  # an overflow means that a step went too far
+            continue
+        w, inverse = row_weights[i], 1 / likelihood
+        by_row[0, i] = w * (log_factor + math.log(likelihood))
+        if len(posterior):
+            for k in range(count):
+                posterior[first[i] + k] = f[k] * node_weights[k] * inverse
+            continue
+        mean_score = mean_second = 0.0
+        for k in range(count):
+            f[k] *= node_weights[k] * inverse
+            score[k] *= f[k]
+            second[k] *= f[k]
             mean_score += score[k]
             mean_second += second[k]
-            mean_mixed += mixed[k]
-            mean_square += share * square
-            mean_fourth += share * square**2
-        by_row[0, i], by_row[2, i] = w * mean_score, w * (mean_second - mean_score**2)
+        by_row[1, i], by_row[3, i] = w * mean_score, w * (mean_second - mean_score * mean_score)
+        sigma_score, mixed = sigma * sigma * mean_second, work[3, :count]  # as for any normal density
         if with_sigma:
-            by_row[1, i] = w * (mean_mixed - mean_score * (mean_square - 1))
-            in_sigma[0] += w * (mean_square - 1)
-            in_sigma[1] += w * (mean_fourth - mean_square**2 - 2 * mean_square)
-        for a in range(d):
-            j, value = censored[a], block[a * count :]
-            scores[a] = _dot(score, value)
-            by_exposure[0, j] += w * scores[a]
-            by_cell[j, i] = w * (_dot(second, value) - mean_score * scores[a])
-            if with_sigma:
-                by_exposure[1, j] += w * (_dot(mixed, value) - scores[a] * (mean_square - 1))
+            in_sigma[0] += w * sigma_score
+            in_sigma[1] -= w * sigma_score * sigma_score
+            by_row[2, i] = -w * mean_score * sigma_score
             for k in range(count):
-                scratch[k] = second[k] * value[k]
+                mixed[k] *= f[k]
+                by_row[2, i] += w * mixed[k]
+                in_sigma[1] += w * f[k] * work[4, k]
+        for a in range(d):
+            c, cell = varying[a], deviations[start[varying[a], i] :]
+            scores[a] = _dot(score, cell)
+            by_variable[0, c] += w * scores[a]
+            by_cell[c, i] = w * (_dot(second, cell) - mean_score * scores[a])
+            if with_sigma:
+                by_variable[1, c] += w * (_dot(mixed, cell) - scores[a] * sigma_score)
+            for k in range(count):
+                linear[k] = second[k] * cell[k]
             for b in range(a + 1):
-                exposure_pairs[j, censored[b]] += w * (_dot(scratch, block[b * count :]) - scores[a] * scores[b])
-                exposure_pairs[censored[b], j] = exposure_pairs[j, censored[b]]
-    return rows, by_row, by_cell, by_exposure, exposure_pairs, in_sigma
+                pairs[c, varying[b]] += w * (_dot(linear, deviations[start[varying[b], i] :]) - scores[a] * scores[b])
+                pairs[varying[b], c] = pairs[c, varying[b]]
 
 
-@kernel
+@inner
 def _densities(
-    family: int, y: float, linear: np.ndarray, sigma: float, density: np.ndarray, score: np.ndarray, second: np.ndarray
+    density: int, low: float, high: float, eta: np.ndarray, sigma: float, with_sigma: bool, work: np.ndarray
 ) -> float:
-    """Fill in f(y) at each node and two derivatives of its log. Return the log of the factor taken out of f."""
-    count = len(linear)
-    if family == _BINOMIAL:
-        sign = 2 * y - 1
+    """Fill the rows of `work` at each node, and return the log of a factor that was taken out of f.
+
+    The rows are f, then its derivatives over f: in eta; in eta twice; in eta and log sigma; in log sigma twice.
+    """
+    count, f, score, second, precision = len(eta), work[0], work[1], work[2], 1 / (sigma * sigma)
+    if density == LOGISTIC:
+        sign = 2 * low - 1
         for k in range(count):
-            odds = math.exp(min(-sign * linear[k], 300.0))
-            density[k] = 1 / (1 + odds)
-            score[k] = sign * odds * density[k]
-            second[k] = -odds * density[k] ** 2
+            odds = math.exp(-sign * eta[k] if -sign * eta[k] < 300 else 300.0)
+            f[k] = 1 / (1 + odds)
+            score[k] = sign * odds * f[k]
+            second[k] = score[k] * score[k] - odds * f[k] * f[k]
         return 0.0
-    precision = sigma**-2
-    if family == _GAUSSIAN:
+    if density == NORMAL and low < high:
         for k in range(count):
-            score[k] = (y - linear[k]) * precision
-            second[k] = -precision
-            density[k] = -0.5 * (y - linear[k]) * score[k]
-    else:  # the quasi-Poisson likelihood, which is the Poisson one at sigma = 1
+            _interval((low - eta[k]) / sigma, (high - eta[k]) / sigma, sigma, work, k)
+        return 0.0
+    if density == NORMAL:
         for k in range(count):
-            mean = math.exp(min(linear[k], 100.0))
-            score[k], second[k] = (y - mean) * precision, -mean * precision
-            density[k] = (y * min(linear[k], 100.0) - mean) * precision
-    peak = density[0]
+            score[k] = (low - eta[k]) * precision
+            second[k] = score[k] * score[k] - precision
+            f[k] = -0.5 * (low - eta[k]) * score[k]
+        for k in range(count if with_sigma else 0):
+            square = -2 * f[k]
+            work[3, k], work[4, k] = score[k] * (square - 3), (square - 1) * (square - 1) - 2 * square
+    elif density == POISSON:  # the quasi-likelihood, which is the Poisson one at sigma = 1
+        for k in range(count):
+            log_mean = eta[k] if eta[k] < 100 else 100.0
+            mean = math.exp(log_mean)
+            score[k] = (low - mean) * precision
+            second[k] = score[k] * score[k] - mean * precision
+            f[k] = (low * log_mean - mean) * precision
+    else:  # LOG_BINOMIAL, for posterior weights only
+        for k in range(count):
+            risk = math.exp(eta[k]) if eta[k] < -0.01 else 0.99
+            f[k] = risk if low else 1 - risk
+        return 0.0
+    peak = -np.inf
     for k in range(count):
-        peak = density[k] if density[k] > peak else peak
+        peak = f[k] if f[k] > peak else peak
     for k in range(count):
-        density[k] = math.exp(density[k] - peak)
+        f[k] = math.exp(f[k] - peak)
     return peak - math.log(sigma)
 
 
-@kernel
+@inner
+def _interval(a: float, b: float, sigma: float, work: np.ndarray, k: int) -> None:
+    """Column k of `work` for the normal probability between the standardised bounds a and b."""
+    a, b = a if a > -40 else -40.0, b if b < 40 else 40.0
+    near, far = (a, b) if a + b > 0 else (-b, -a)  # erfc is accurate in the upper tail
+    f = (math.erfc(near / math.sqrt(2.0)) - math.erfc(far / math.sqrt(2.0))) / 2 + 1e-300
+    at_a, at_b = (
+        math.exp(-a * a / 2) / (math.sqrt(2 * math.pi) * f),
+        math.exp(-b * b / 2) / (math.sqrt(2 * math.pi) * f),
+    )
+    work[0, k] = f
+    work[1, k] = (at_a - at_b) / sigma
+    work[2, k] = (a * at_a - b * at_b) / (sigma * sigma)
+    work[3, k] = ((a * a - 1) * at_a - (b * b - 1) * at_b) / sigma
+    work[4, k] = a * (a * a - 1) * at_a - b * (b * b - 1) * at_b
+
+
+@inner
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     a = b = c = d = 0.0  # four sums, which the processor can add at once
     for k in range(len(left) // 4):

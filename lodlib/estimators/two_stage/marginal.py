@@ -1,134 +1,174 @@
-"""Nodes of the marginal approximation: products of the exposures' Kaplan-Meier masses."""
+"""The nodes of the marginal approximation (Chen et al. 2022, section 2.4), which takes the residuals as independent.
+
+A node gives each censored exposure j one Kaplan-Meier atom a_j beyond the row's limit. Its weight is the product over
+j of mass(a_j). Mass beyond the last atom is ignored, so a row with no atom beyond its limit has no nodes.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage
-from lodlib.estimators.two_stage.cohort import Cohort
+from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.nodes import Nodes
-from lodlib.estimators.two_stage.quadrature import Quadrature
+from lodlib.estimators.two_stage.quadrature import LEVELS, Quadrature
+
+
+@dataclass(frozen=True)
+class Importance:
+    """Importance sampling. In a likelihood, an outlying outcome can make a row's remote atoms the likely ones."""
+
+    stretch: np.ndarray  # (p, n) factor on the depths along each Sobol dimension; the weights undo it
+    boost: np.ndarray  # (n,) factor on the number of points
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Importance":
+        return cls(np.ones(shape), np.ones(shape[1], np.int64))
+
+    def take(self, rows: np.ndarray) -> "Importance":
+        return Importance(self.stretch.take(rows, axis=1), self.boost[rows])
+
+    def per_row(self, quadrature: Quadrature, side: np.ndarray) -> np.ndarray:
+        return np.minimum(quadrature.per_row(side) * self.boost, LEVELS)
+
+    def adapted(self, quadrature: Quadrature, nodes: Nodes, posterior: np.ndarray, side: np.ndarray) -> "Importance":
+        """Stretch to the depths that the posterior of these nodes has, and boost the rows that few nodes carry."""
+        dimensions = np.count_nonzero(side, axis=0) * (nodes.counts == self.per_row(quadrature, side))
+        depth, efficiency = np.zeros(side.shape), np.ones(side.shape[1])
+        _posterior_depths(posterior, nodes.first, dimensions, *quadrature.arrays(), depth, efficiency)
+        stretch = self.stretch * depth
+        hard = efficiency <= min(np.quantile(efficiency, 0.02), 0.25)
+        return Importance(np.where(stretch > 1.3, np.minimum(stretch, 8), 1.0), np.where(hard, 8, self.boost))
 
 
 def marginal_nodes(
-    cohort: Cohort, first_stage: FirstStage, quadrature: Quadrature, enumerate_up_to: float | None = None
+    exposures: Exposures,
+    first_stage: FirstStage,
+    quadrature: Quadrature,
+    importance: Importance,
+    enumerate_up_to: float | None = None,
 ) -> Nodes:
     """Enumerate a row's combinations of atoms if they are few, and otherwise sample them at Sobol points."""
-    curves = first_stage.curves
-    offsets = np.cumsum([0] + [len(curve.atoms) for curve in curves])
-    atoms = np.concatenate([curve.atoms for curve in curves])
-    masses = np.concatenate([curve.masses for curve in curves])
-    first, stop, combinations = _reach(atoms, offsets, first_stage.residuals, cohort.side)
-    sampled = quadrature.per_row(cohort.side)
+    side, bounds = exposures.side, exposures.bounds(first_stage.residuals)
+    reaches = [curve.reach(bounds[j], side[j]) for j, curve in enumerate(first_stage.curves)]
+    combinations = np.where(side, [stop - low for low, stop in reaches], 1.0).prod(axis=0)
+    sampled = importance.per_row(quadrature, side)
     enumerated = combinations <= (sampled if enumerate_up_to is None else enumerate_up_to)
-    nodes = Nodes.empty(np.where(enumerated, combinations, sampled).astype(np.int64), cohort.side)
-
-    # A node's value less the limit is multiplier * (atom - residual), once both are on the outcome model's scale.
-    for j, (factor, exponentiated) in enumerate(zip(cohort.factor, cohort.exponentiated, strict=True)):
-        own = atoms[offsets[j] : offsets[j + 1]]
-        own[:] = np.exp(factor * (own - own[0])) if exponentiated else factor * (own - own[0])
-    origin = np.array([[curve.atoms[0]] for curve in curves])
-    at_limit = cohort.to_outcome_scale(first_stage.residuals - origin)
-    multiplier = cohort.to_outcome_scale(cohort.time - first_stage.residuals + origin)
-    multiplier[~cohort.exponentiated] = 1.0
-    _fill(
-        atoms,
-        masses,
-        first,
-        stop,
-        at_limit,
-        multiplier,
-        cohort.side,
-        enumerated,
-        *quadrature.arrays(),
-        *nodes.arrays(),
-    )
+    nodes = Nodes.empty(np.where(enumerated, combinations, sampled).astype(np.int64), side != 0)
+    dimension, stride = np.zeros(len(sampled), np.int64), np.ones(len(sampled), np.int64)
+    for j, curve in enumerate(first_stage.curves):
+        sign = exposures.sign[j]
+        _place(
+            sign * curve.atoms,
+            curve.masses,
+            *reaches[j],
+            sign * first_stage.residuals[j],
+            side[j],
+            enumerated,
+            dimension,
+            stride,
+            importance.stretch,
+            *quadrature.arrays(),
+            nodes.first,
+            nodes.weights,
+            nodes.start[j],
+            nodes.deviations,
+        )
     return nodes
 
 
 @kernel
-def _reach(
-    atoms: np.ndarray, offsets: np.ndarray, residuals: np.ndarray, side: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each censored cell's range of atoms strictly beyond its limit, and each row's number of combinations."""
-    p, n = side.shape
-    first, stop, combinations = np.zeros((p, n), np.int64), np.zeros((p, n), np.int64), np.ones(n)
-    for j in range(p):
-        own = atoms[offsets[j] : offsets[j + 1]]
-        for i in range(n):
-            if side[j, i] > 0:
-                first[j, i] = offsets[j] + np.searchsorted(own, residuals[j, i], side="right")
-                stop[j, i] = offsets[j + 1]
-            elif side[j, i] < 0:
-                first[j, i] = offsets[j]
-                stop[j, i] = offsets[j] + np.searchsorted(own, residuals[j, i], side="left")
-            if side[j, i]:
-                combinations[i] *= stop[j, i] - first[j, i]
-    return first, stop, combinations
-
-
-@kernel
-def _fill(
+def _place(
     atoms: np.ndarray,
     masses: np.ndarray,
-    first: np.ndarray,
+    low: np.ndarray,
     stop: np.ndarray,
-    at_limit: np.ndarray,
-    multiplier: np.ndarray,
+    residuals: np.ndarray,
     side: np.ndarray,
     enumerated: np.ndarray,
+    dimension: np.ndarray,
+    stride: np.ndarray,
+    stretch: np.ndarray,
     points: np.ndarray,
     shifts: np.ndarray,
-    stretch: np.ndarray,
     depths: np.ndarray,
-    weight_start: np.ndarray,
-    value_start: np.ndarray,
+    first: np.ndarray,
     weights: np.ndarray,
-    values: np.ndarray,
+    start: np.ndarray,
+    deviations: np.ndarray,
 ) -> None:
+    """Fill in one exposure's deviations, and multiply the weights by its part.
+
+    atoms, masses           (m,) with the atoms on the exposure's own scale
+    low, stop               (n,) each row's range of atoms
+    residuals, side         (n,) with the residuals on that scale too
+    enumerated              (n,) whether the row has all its combinations
+    dimension, stride       (n,) the row's next Sobol dimension, and its combinations so far; both are advanced
+    stretch                 (p, n) see Importance
+    points, shifts, depths  the Quadrature
+    first ... deviations    the Nodes, with `start` (n,) for this exposure
+    """
     cumulative = np.zeros(len(masses) + 1)
     for atom in range(len(masses)):
         cumulative[atom + 1] = cumulative[atom] + masses[atom]
     # A guide table gives the inverse distribution function in constant time.
-    guide = np.empty(4 * len(masses) + 1, np.int32)
-    per_mass = (len(guide) - 1) / cumulative[-1]
+    guide = np.zeros(4 * len(masses) + 1, np.int64)
+    per_mass, per_point = (len(guide) - 1) / cumulative[-1], 1 / len(depths)
     atom = 0
-    for cell in range(len(guide)):
-        while atom < len(masses) - 1 and cumulative[atom + 1] * per_mass <= cell:
+    for place in range(len(guide)):
+        while atom < len(masses) - 1 and cumulative[atom + 1] * per_mass <= place:
             atom += 1
-        guide[cell] = atom
-    # One exposure at a time keeps its atoms in the processor's cache.
-    filled, strides = np.zeros(side.shape[1], np.int64), np.ones(side.shape[1], np.int64)
-    for j in range(len(side)):
-        for i in range(side.shape[1]):
-            count, d, stride = weight_start[i + 1] - weight_start[i], filled[i], strides[i]
-            if side[j, i] == 0 or count == 0:
-                continue
-            row_weights = weights[weight_start[i] :]
-            row_values = values[value_start[i] + d * count :]
-            low, size = first[j, i], stop[j, i] - first[j, i]
-            within = cumulative[low + size] - cumulative[low]
-            limit, times = at_limit[j, i], multiplier[j, i]
-            if enumerated[i]:
-                for k in range(count):
-                    atom = low + k // stride % size
-                    row_weights[k] *= masses[atom] / within
-                    row_values[k] = times * (atoms[atom] - limit)
-                strides[i] *= size
-            else:
-                shift, extra, per_point = shifts[d, i], stretch[d, i] - 1, 1 / len(depths)
-                far_end, inward = cumulative[low + size if side[j, i] > 0 else low], -side[j, i] * within
-                for k in range(count):
-                    point = points[d, k] ^ shift
-                    share = (point + 0.5) * per_point
-                    if extra:
-                        squeeze = math.exp(-extra * depths[point])
-                        share = max(share * squeeze, 1e-8)
-                        row_weights[k] *= squeeze
-                    level = far_end + inward * share
-                    atom = guide[int(level * per_mass)]
-                    while cumulative[atom + 1] < level:
-                        atom += 1
-                    row_values[k] = times * (atoms[atom] - limit)
-            filled[i] += 1
+        guide[place] = atom
+    for i in range(len(side)):
+        count, d = first[i + 1] - first[i], dimension[i]
+        if side[i] == 0 or count == 0:
+            continue
+        row_weights, cell, size = weights[first[i] :], deviations[start[i] :], stop[i] - low[i]
+        within = cumulative[stop[i]] - cumulative[low[i]]
+        if enumerated[i]:
+            for k in range(count):
+                atom = low[i] + k // stride[i] % size
+                row_weights[k] *= masses[atom] / within
+                cell[k] = atoms[atom] - residuals[i]
+            stride[i] *= size
+        else:
+            shift, extra = shifts[d, i], stretch[d, i] - 1
+            far_end, inward = cumulative[stop[i] if side[i] > 0 else low[i]], -side[i] * within
+            for k in range(count):
+                point = points[d, k] ^ shift
+                share = (point + 0.5) * per_point
+                if extra:
+                    squeeze = math.exp(-extra * depths[point])
+                    share = share * squeeze if share * squeeze > 1e-8 else 1e-8
+                    row_weights[k] *= squeeze
+                level = far_end + inward * share
+                atom = guide[int(level * per_mass)]
+                while cumulative[atom + 1] < level:
+                    atom += 1
+                cell[k] = atoms[atom] - residuals[i]
+        dimension[i] += 1
+
+
+@kernel
+def _posterior_depths(
+    posterior: np.ndarray,
+    first: np.ndarray,
+    dimensions: np.ndarray,
+    points: np.ndarray,
+    shifts: np.ndarray,
+    depths: np.ndarray,
+    mean_depth: np.ndarray,
+    efficiency: np.ndarray,
+) -> None:
+    """Fill `mean_depth` (p, n) along each row's sampled `dimensions` (n,), and the `efficiency` (n,) of its nodes."""
+    for i in range(len(dimensions)):
+        count, squares = first[i + 1] - first[i], 0.0
+        for k in range(count if dimensions[i] else 0):
+            share = posterior[first[i] + k]
+            squares += share * share
+            for d in range(dimensions[i]):
+                mean_depth[d, i] += share * depths[points[d, k] ^ shifts[d, i]]
+        if squares:
+            efficiency[i] = 1 / (squares * count)

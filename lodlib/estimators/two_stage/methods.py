@@ -1,6 +1,136 @@
-"""Names and thresholds that steps share without having to load the compiled kernels."""
+"""The three two-stage methods. They differ in their nodes, and in how stage 2 uses them."""
 
-COPULA, MARGINAL, JOINT_KM = TWO_STAGE = ("two_stage_copula", "two_stage_marginal", "two_stage_joint_km")
-TAILS = ("adaptive", "normal", "exponential")
-FEWEST_AT_RISK = 10  # rows, for the Kaplan-Meier curve to count as firm
-INTEGRATION_TARGET = 0.02  # standard errors
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.cox import centred_columns
+from lodlib.estimators.newton import TIGHT, Basis, orthonormal_basis
+from lodlib.estimators.outcomes import Gaussian, Survival
+from lodlib.estimators.two_stage import joint_km
+from lodlib.estimators.two_stage.aft import FirstStage
+from lodlib.estimators.two_stage.copula import Copula, copula_nodes
+from lodlib.estimators.two_stage.exposures import Exposures
+from lodlib.estimators.two_stage.joint_nodes import joint_nodes
+from lodlib.estimators.two_stage.likelihood import fit_likelihood, node_posterior
+from lodlib.estimators.two_stage.marginal import Importance, marginal_nodes
+from lodlib.estimators.two_stage.mean_equation import expected_design, fit_mean
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
+from lodlib.estimators.two_stage.quadrature import Quadrature
+
+PILOT_POINTS = 128
+
+
+@dataclass(frozen=True)
+class StageOne:
+    exposures: Exposures
+    fit: FirstStage
+    copula: Copula | None = None  # which the copula method needs
+    joint_masses: np.ndarray | None = None  # which the joint method computes unless they are given
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """A method, made ready for stage 2 on one sample."""
+
+    exposures: Exposures
+    model: OutcomeModel
+    nodes: Callable[[Quadrature, Importance], Nodes]
+    published: bool = False  # then it maximises the likelihood, and starts from the complete cases
+    fixed_sigma: float | None = None
+    adapts: bool = False  # whether its nodes follow an Importance
+
+    def quadrature(self, points: int, rng: np.random.Generator) -> Quadrature:
+        return Quadrature.draw(points, self.exposures.side.shape, rng)
+
+    def fit(self, nodes: Nodes, basis: Basis, start: np.ndarray, sigma: float, tolerance: float = TIGHT) -> OutcomeFit:
+        solve = fit_mean if self.model.outcome.link and not self.published else fit_likelihood
+        at_nodes = self.model.columns_at(nodes)
+        return solve(self.model, self.exposures.weights, at_nodes, basis, start, self.fixed_sigma or sigma, tolerance)
+
+    def rough_design(self, seed: int) -> np.ndarray:
+        """Columns to start from. At the limits, a group or a bend that lies under them would be empty."""
+        if self.model.is_linear:
+            return self.model.design
+        nodes = self.nodes(self.quadrature(PILOT_POINTS, stream(seed)), Importance.none(self.exposures.side.shape))
+        return expected_design(self.model, self.model.columns_at(nodes))
+
+    def basis(self, design: np.ndarray) -> Basis:
+        columns = design if self.model.outcome.has_intercept else centred_columns(design)
+        return orthonormal_basis(columns * np.sqrt(self.exposures.weights)[:, None])
+
+    def importance(self, fit: OutcomeFit, seed: int) -> Importance:
+        """Adapt the sampling to the outcomes. Each round can reach further into the tail than the last."""
+        importance, rng = Importance.none(self.exposures.side.shape), stream(seed)
+        for _ in range(3 if self.adapts else 0):
+            quadrature = self.quadrature(PILOT_POINTS, rng)
+            nodes = self.nodes(quadrature, importance)
+            posterior = node_posterior(self.model, self.model.columns_at(nodes), fit)
+            importance = importance.adapted(quadrature, nodes, posterior, self.exposures.side)
+        return importance
+
+
+Method = Callable[[StageOne, OutcomeModel], Integrand]
+
+
+def by_copula(stage: StageOne, model: OutcomeModel) -> Integrand:
+    exposures, copula = stage.exposures, stage.copula
+    assert copula is not None
+    return Integrand(exposures, model, lambda at, _: copula_nodes(exposures, stage.fit, copula, at))
+
+
+def by_marginal(stage: StageOne, model: OutcomeModel) -> Integrand:
+    exposures = stage.exposures
+    return Integrand(
+        exposures,
+        model,
+        lambda at, importance: marginal_nodes(exposures, stage.fit, at, importance),
+        published=True,
+        fixed_sigma=_complete_case_sigma(exposures, model),
+        adapts=not isinstance(model.outcome, Survival),
+    )
+
+
+def by_joint_km(stage: StageOne, model: OutcomeModel) -> Integrand:
+    sigma = _complete_case_sigma(stage.exposures, model)
+    exposures, fit = joint_km.one_sided(stage.exposures, stage.fit)
+    masses = joint_km.joint_masses(exposures, fit) if stage.joint_masses is None else stage.joint_masses
+    return Integrand(
+        exposures,
+        model if exposures is stage.exposures else model.at(exposures.values),
+        # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
+        lambda at, _: joint_nodes(exposures, fit, masses, 4 * math.log2(at.count / 32)),
+        published=True,
+        fixed_sigma=sigma,
+    )
+
+
+def stream(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+
+
+def _complete_case_sigma(exposures: Exposures, model: OutcomeModel) -> float | None:
+    """The published methods' sigma; None if the outcome estimates its own."""
+    complete, outcome = exposures.complete, model.outcome
+    count, needed = exposures.copies[complete].sum(), model.design.shape[1] + 1
+    if count < needed:
+        raise NotEstimableError(
+            f"it needs at least {needed} rows with every modelled exposure detected, and there are {count:.0f}; "
+            "two_stage_copula needs none"
+        )
+    if not isinstance(outcome, Gaussian):
+        return None if outcome.estimates_sigma else 1.0
+    weights = exposures.weights[complete]
+    roots = np.sqrt(weights * (count / weights.sum()))
+    x, y = model.design[complete] * roots[:, None], (outcome.y - outcome.offset)[complete] * roots
+    x /= np.abs(x).max(axis=0, initial=1e-300)
+    coefficients, _, rank, _ = np.linalg.lstsq(x, y, rcond=1e-11)
+    residuals = y - x @ coefficients
+    variance = residuals @ residuals / (count - rank)
+    if variance <= 1e-24 * (y @ y):
+        raise NotEstimableError("the complete cases are fitted exactly, so they give no variance")
+    return math.sqrt(variance)

@@ -1,4 +1,4 @@
-"""Nodes and weights: all that stage 2 knows of the censored values."""
+"""Nodes and weights: all that stage 2 knows of the values that were not measured exactly."""
 
 from dataclasses import dataclass
 
@@ -7,34 +7,66 @@ import numpy as np
 from lodlib.errors import NotEstimableError
 
 MOST_NUMBERS = 2_000_000_000
+KNOWN = -1  # in `Nodes.start`
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """Each row's possible values of its d censored exposures, in the order of the exposures.
+    """Each row's possible values of p variables, as deviations from the row's limits.
 
-    A row with none censored has one node. A row without nodes is left out of the likelihood.
+    A row whose variables are all known has one node. A row without nodes is left out of the fit.
     """
 
-    weight_start: np.ndarray  # (n + 1,) a row's weights are weights[weight_start[i] : weight_start[i + 1]]
-    value_start: np.ndarray  # (n + 1,)
+    first: np.ndarray  # (n + 1,) row i's weights are weights[first[i] : first[i + 1]]
     weights: np.ndarray  # up to a factor per row; the joint Kaplan-Meier estimator's can be negative
-    values: np.ndarray  # per row a flattened (d, nodes) block: value less limit, on the outcome model's scale
+    start: np.ndarray  # (p, n) where in `deviations` a cell's nodes begin, or KNOWN
+    deviations: np.ndarray
 
     @classmethod
-    def empty(cls, counts: np.ndarray, side: np.ndarray) -> "Nodes":
-        starts = np.zeros((2, len(counts) + 1), np.int64)
-        np.cumsum([counts, counts * np.count_nonzero(side, axis=0)], axis=1, out=starts[:, 1:])
-        if starts[:, -1].sum() > MOST_NUMBERS:
+    def empty(cls, counts: np.ndarray, unknown: np.ndarray) -> "Nodes":
+        """Room for `counts` (n,) nodes, with deviations for the `unknown` (p, n) cells."""
+        first = np.zeros(len(counts) + 1, np.int64)
+        np.cumsum(counts, out=first[1:])
+        ends = np.cumsum(unknown * counts).reshape(unknown.shape)
+        size = ends[-1, -1] if ends.size else 0
+        if first[-1] + size > MOST_NUMBERS:
             raise NotEstimableError("integrating over the non-detects would take more than 8 GB; model fewer exposures")
         # Single precision halves the memory. All sums over nodes are taken in double precision.
-        return cls(starts[0], starts[1], np.ones(starts[0, -1], np.float32), np.empty(starts[1, -1], np.float32))
+        weights, deviations = np.ones(first[-1], np.float32), np.empty(size, np.float32)
+        return cls(first, weights, np.where(unknown, ends - counts, KNOWN), deviations)
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.first[1:] - self.first[:-1]
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        return self.weight_start, self.value_start, self.weights, self.values
+        return self.first, self.weights, self.start, self.deviations
 
-    def of_row(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Views of one row's weights and of its (d, nodes) values."""
-        weights = self.weights[self.weight_start[row] : self.weight_start[row + 1]]
-        values = self.values[self.value_start[row] : self.value_start[row + 1]]
-        return weights, values.reshape(len(values) // max(len(weights), 1), len(weights))
+    def of(self, rows: np.ndarray, variables: tuple[int, ...]) -> "FlatNodes":
+        """The nodes of these rows, one after another."""
+        counts = self.counts[rows]
+        begins = np.cumsum(counts) - counts
+        within = np.arange(counts.sum()) - np.repeat(begins, counts)
+        deviations = np.zeros((len(variables), len(within)))
+        for flat, start in zip(deviations, (self.start[j, rows] for j in variables), strict=True):
+            unknown = np.repeat(start != KNOWN, counts)
+            flat[unknown] = self.deviations[(np.repeat(start, counts) + within)[unknown]]
+        weights = self.weights[np.repeat(self.first[rows], counts) + within]
+        return FlatNodes(np.repeat(rows, counts), begins, weights, deviations)
+
+
+@dataclass(frozen=True)
+class FlatNodes:
+    rows: np.ndarray  # (N,) each node's row
+    begins: np.ndarray  # each row's first node
+    weights: np.ndarray  # (N,)
+    deviations: np.ndarray  # (variables, N)
+
+    def probabilities(self) -> np.ndarray:
+        """The weights, made to add up to 1 in each row."""
+        weights = self.weights.astype(float)
+        return weights / np.repeat(self.sums(weights), np.diff(self.begins, append=len(weights)))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Per row, along the last axis. Every row must have a node."""
+        return np.add.reduceat(values, self.begins, axis=-1)

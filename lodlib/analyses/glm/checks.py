@@ -1,0 +1,129 @@
+"""What makes a panel unusable, and what its user should be told before anything is fitted."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from lodlib.analyses.glm import outcomes, rounding, triage
+from lodlib.analyses.glm.panel import Panel
+from lodlib.analyses.glm.triage import MODELLED
+from lodlib.config.glm import Prepare
+from lodlib.design.rank import dependent_columns, require_full_rank
+from lodlib.design.sample import Sample
+from lodlib.design.syntax import columns_of, mentions, parse_factors
+from lodlib.errors import InputError, NotEstimableError, listing
+from lodlib.estimators.outcomes import CensoredGaussian, Gaussian
+
+# How a term might be written, and how to ask for that of an exposure.
+_LISTED = "list the measurement under `exposures` and"
+_KEYS = {
+    r"\b(bs|cr|ns|rcs|poly|s)\(|\*\*|\^": f"For a curve, {_LISTED} set `shape: spline`.",
+    r"\b(q?cut|ntile|quartiles?)\(": f"For groups, {_LISTED} set `shape: categories`.",
+    r"^I\(.*[-+*/]|\+|^[\w(]+\s*/\s*[\w)]+$| - ": (
+        "For a sum or a ratio, name it under `derived`, as in `total: a + b`, and list that name under `exposures`."
+    ),
+    r"[*:]": f"For effects within groups, {_LISTED} name the groups' column as `modifier`.",
+}
+# The start of a refusal to take a column's non-detects for plain numbers.
+_NOT_PLAIN = re.compile(r"(.+?) is outside its detection limits|Column '(.+?)' is used as a number, but holds text: '<")
+
+
+def key_for(term: str) -> str:
+    return next((advice for pattern, advice in _KEYS.items() if re.search(pattern, term)), "")
+
+
+def with_advice(error: InputError, settings: Prepare) -> InputError:
+    """Add the key that does what the term at fault was meant to do."""
+    faulty = [name for name in settings.exposures if repr(name) in str(error)]
+    if named := _NOT_PLAIN.match(str(error)):
+        faulty += [term for term in settings.covariates if mentions(term, named[1] or named[2])]
+    advice = next(filter(None, map(key_for, faulty)), "")
+    return type(error)(f"{error} {advice}") if advice else error
+
+
+def refuse_exposures_elsewhere(settings: Prepare, sample: Sample) -> None:
+    exposures = set(settings.exposures)
+    for text in settings.covariates:
+        used = [name for node in parse_factors(text, list(sample.frame)) for name in columns_of(node)]
+        if twice := [name for name in used if name in exposures]:
+            raise InputError(
+                f"{twice[0]} is among the `exposures`, and the covariate {text} uses it too. Remove the covariate. "
+                + key_for(text)
+            )
+    if settings.modifier in exposures:
+        raise InputError(f"{settings.modifier} is both an exposure and the `modifier`. Remove it from one of them.")
+    if settings.one_at_a_time and (listed := sorted(exposures.intersection(settings.aft_covariates or ()))):
+        raise InputError(
+            f"aft_covariates lists {listing(listed)}. With `one_at_a_time`, an exposure's first stage must not see the "
+            "others, since they are not in its outcome model. Remove it."
+        )
+
+
+def require_usable(panel: Panel) -> None:
+    settings, cohort = panel.settings, panel.cohort
+    for name, handling in panel.handling.items():
+        if name in cohort.sample.formulas:
+            _require_logarithm(panel, name)
+        else:
+            triage.check_usable(panel.measurements[name], handling, panel.transform(name))
+    if isinstance(cohort.outcome, CensoredGaussian) and (
+        both := [name for name in outcomes.censored_in(settings.outcome, cohort.sample) if name in panel.measurements]
+    ):
+        raise InputError(
+            f"{both[0]} is in both the outcome and the exposures. For a change from a baseline, make the later value "
+            "alone the outcome: adjusted for the baseline, the other coefficients are the same."
+        )
+    if refused := [name for name in settings.aft_covariates or () if panel.handling.get(name) == MODELLED]:
+        raise InputError(f"aft_covariates lists {listing(refused)}, which the first stage models. Remove it.")
+    at_limits = panel.values(1.0)
+    design = np.column_stack([cohort.design.matrix, *(panel.column(name, at_limits) for name in panel.handling)])
+    require_full_rank(design, [*cohort.design.names, *panel.handling])
+    if settings.aft_covariates:
+        require_full_rank(_aft_design(panel), ["Intercept", *panel.aft_covariates])
+    if isinstance(cohort.outcome, Gaussian) and len(design) > design.shape[1]:
+        y = cohort.outcome.y - cohort.outcome.offset
+        if design.shape[1] in dependent_columns(np.column_stack([design, y - y.mean()])):
+            raise NotEstimableError(
+                f"The covariates and exposures fit the outcome {settings.outcome} exactly. Remove the term that it "
+                "is calculated from."
+            )
+
+
+def _require_logarithm(panel: Panel, name: str) -> None:
+    if panel.measurements[name].scale == "linear" and panel.transform(name) != "none":
+        raise InputError(
+            f"The derived exposure {name} can be zero or negative, so it has no logarithm. Set `transform: none` (for "
+            f"it alone, `transform: {{{name}: none}}`)."
+        )
+
+
+def _aft_design(panel: Panel) -> np.ndarray:
+    return np.column_stack([np.ones(panel.size), *panel.aft_covariates.values()])
+
+
+def cautions(panel: Panel) -> Iterator[tuple[str, str]]:
+    """Each with its kind."""
+    cohort, formulas = panel.cohort, panel.cohort.sample.formulas
+    for name, values in panel.measurements.items():
+        if name not in formulas:
+            yield from triage.cautions(
+                values, panel.handling.get(name, MODELLED if name in panel.modelled else "observed")
+            )
+    for name in panel.modelled:
+        values, stated = panel.measurements[name], panel.rounded_first(name)
+        if rounding.is_lumped(values) and (described := rounding.describe(values, stated)):
+            rounded_first = described.evidence @ cohort.sample.sampling.weights > 0
+            yield from (("rounding", text) for text in rounding.cautions(values, rounded_first, stated is not None))
+    slopes = len(cohort.design.names) - 1 + len(panel.handling)
+    yield from outcomes.cautions(panel.settings, cohort.sample, cohort.outcome, slopes)
+    design, names = _aft_design(panel), ["Intercept", *panel.aft_covariates]
+    for name in panel.modelled:
+        detected = ~triage.unknown(panel.measurements[name])
+        if detected.any() and (open_slopes := dependent_columns(design[detected])):
+            text = (
+                f"{name} is not detected often enough to relate it to {listing(names[j] for j in open_slopes)}; a "
+                "group may have no detected value. The two-stage coefficients of those terms rest on an arbitrary "
+                "placing of the group's non-detects. Merge rare categories, or leave them out of `aft_covariates`."
+            )
+            yield "open slopes", text

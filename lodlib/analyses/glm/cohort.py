@@ -1,0 +1,76 @@
+"""What a glm analysis knows of some rows apart from their exposures: outcome, covariates and modifier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.analyses.glm.outcomes import read_outcome
+from lodlib.config.glm import Prepare
+from lodlib.design.columns import level_codes, levels_of
+from lodlib.design.formula import Design, build_design
+from lodlib.design.rank import dependent_columns
+from lodlib.design.sample import Sample
+from lodlib.design.syntax import quoted
+from lodlib.errors import InputError, listing
+from lodlib.estimators.outcomes import Outcome
+
+_MOST_LEVELS = 20
+
+
+@dataclass(frozen=True)
+class Cohort:
+    sample: Sample
+    outcome: Outcome
+    design: Design  # of the covariates, among which is the modifier
+    aft_design: Design
+    levels: dict[str, np.ndarray]  # the rows of each level of the modifier
+
+    @classmethod
+    def of(cls, sample: Sample, settings: Prepare) -> "Cohort":
+        outcome = read_outcome(settings, sample)
+        levels = _levels(settings.modifier, sample) if settings.modifier else {}
+        design = _with_modifier(settings.covariates, settings.modifier, levels, sample)
+        if settings.aft_covariates is None:
+            return cls(sample, outcome, design, design, levels)
+        return cls(sample, outcome, design, build_design(aft_terms(settings), sample), levels)
+
+    @property
+    def covariates(self) -> slice:
+        """The columns of `design` that the outcome model has."""
+        return slice(0 if self.outcome.has_intercept else 1, None)
+
+
+def aft_terms(settings: Prepare) -> list[str]:
+    return [term for term in settings.aft_covariates or () if term not in settings.exposures]
+
+
+def _levels(modifier: str, sample: Sample) -> dict[str, np.ndarray]:
+    column = sample.frame[modifier]
+    levels = levels_of(column)
+    if len(levels) < 2:
+        raise InputError(f"The modifier {modifier} is {listing(levels)} in all analysed rows. Remove `modifier`.")
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"The modifier {modifier} has {len(levels):,} different values, and must be categorical with at most "
+            f"{_MOST_LEVELS} levels. Make groups under `derived`, as in `high: {quoted(modifier)} > 50`, and name that."
+        )
+    codes = level_codes(column, levels, modifier)
+    return {level: codes == code for code, level in enumerate(levels)}
+
+
+def _with_modifier(
+    terms: tuple[str, ...], modifier: str | None, levels: dict[str, np.ndarray], sample: Sample
+) -> Design:
+    """Each level needs an intercept of its own, or its slopes would have to stand in for that."""
+    design = build_design(terms, sample)
+    if modifier is None:
+        return design
+    spanned = len(dependent_columns(np.column_stack([design.matrix, *levels.values()])))
+    if spanned == len(levels):
+        return design
+    if spanned > 1:
+        raise InputError(
+            f"The covariates hold the modifier {modifier} only in part, as when its codes are taken for a quantity. "
+            f"Write it there as C({quoted(modifier)}), or leave it out."
+        )
+    return build_design([*terms, f"C({quoted(modifier)})"], sample)

@@ -1,0 +1,69 @@
+"""Completed data sets of a glm analysis's exposures, for models that lodlib does not fit."""
+
+import numpy as np
+import pandas as pd
+
+from lodlib.analyses.completed import completed_tables, original_table, require_exportable
+from lodlib.analyses.glm import first_stage
+from lodlib.analyses.glm.models import TREND, layouts, outcome_model
+from lodlib.analyses.glm.panel import Panel
+from lodlib.analyses.glm.prepared import Prepared
+from lodlib.analyses.glm.stored import Slopes
+from lodlib.config.glm import Imputations
+from lodlib.errors import NotEstimableError
+from lodlib.estimators.outcomes import CensoredGaussian
+from lodlib.estimators.two_stage.bootstrap import Resampler
+from lodlib.estimators.two_stage.imputation import draw_exposures
+from lodlib.measurement import Measurement
+
+
+def completed_sets(prepared: Prepared, slopes: Slopes, settings: Imputations, seed: int) -> dict[str, pd.DataFrame]:
+    sample, count = prepared.sample, settings.imputations
+    require_exportable(sample, count)
+    (analysed,) = prepared.panels()
+    panel = analysed.modelling(analysed.imputable())
+    try:
+        drawn = _draw(panel, slopes, settings, seed)
+    except NotEstimableError as error:
+        raise NotEstimableError(
+            f"The exposures cannot be imputed: {error}. Mend that, or remove `imputations`."
+        ) from error
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,)))
+    draws = {
+        name: _completed(values, drawn.get(name), count, rng)
+        for name, values in panel.measurements.items()
+        if name not in sample.formulas
+    }
+    for name, formula in sample.formulas.items():
+        columns = {column: sample.frame[column].to_numpy(float) for column in formula.columns}
+        draws[name] = formula.evaluate(draws | columns)
+    original, outcome = original_table(sample), panel.cohort.outcome
+    if isinstance(outcome, CensoredGaussian):
+        original = original.assign(outcome_low=outcome.y, outcome_high=outcome.upper).replace([-np.inf, np.inf], np.nan)
+    return completed_tables(original, draws)
+
+
+def _draw(panel: Panel, slopes: Slopes, settings: Imputations, seed: int) -> dict[str, np.ndarray]:
+    """By modelled measurement, (m, n) on its own scale. They follow the richest of the outcome models."""
+    if not panel.modelled:
+        return {}
+    stored = slopes.panels[panel.key]
+    if not stored.forms:
+        raise NotEstimableError(stored.failure)
+    stage = first_stage.fitted_stage_one(panel, settings.aft)
+    resampler = Resampler(first_stage.with_copula(panel, stage, settings.tail), settings.aft, settings.tail)
+    *_, layout = (layout for layout in layouts(panel, stored.forms) if layout.name != TREND)
+    model = outcome_model(panel, layout, panel.exposures.values)
+    draws = draw_exposures(resampler, model, panel.cohort.sample.sampling, settings.imputations, seed)
+    return dict(zip(panel.modelled, draws.swapaxes(0, 1), strict=True))
+
+
+def _completed(values: Measurement, drawn: np.ndarray | None, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(m, n) in the data's units, strictly within each row's bounds. What was not drawn stays blank."""
+    own = np.full((count, len(values.lower)), np.nan) if drawn is None else drawn.copy()
+    low, high = (bound[values.between] for bound in values.bounds_on_scale())
+    own[:, values.between] = low + (high - low) * rng.random((count, len(low)))
+    numbers = np.exp(own) if values.scale == "log" else own
+    numbers = np.where(numbers >= values.upper, np.nextafter(values.upper, -np.inf), numbers)
+    numbers = np.where(numbers <= values.lower, np.nextafter(values.lower, np.inf), numbers)
+    return np.where(values.detected, values.lower, numbers)

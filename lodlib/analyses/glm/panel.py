@@ -1,0 +1,202 @@
+"""A panel is the exposures of one model, after triage, with the rows that it uses: what every method starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lodlib.analyses.glm import rounding, triage
+from lodlib.analyses.glm.cohort import Cohort
+from lodlib.analyses.glm.triage import DICHOTOMIZED, MODELLED, OBSERVED
+from lodlib.config.glm import COMPLETE_CASE, TWO_STAGE, Prepare, setting_of
+from lodlib.design.derived import Formula
+from lodlib.design.rank import dependent_columns
+from lodlib.design.sample import Sample
+from lodlib.estimators.two_stage.exposures import Exposures
+from lodlib.estimators.two_stage.outcome_model import Quantity
+from lodlib.estimators.two_stage.thresholds import FEWEST_AT_RISK
+from lodlib.measurement import Measurement
+
+
+def parts_of(name: str, sample: Sample) -> list[str]:
+    """The measurements that an exposure is made of: itself, unless it is derived."""
+    return sample.formulas[name].components if name in sample.formulas else [name]
+
+
+@dataclass(frozen=True)
+class Panel:
+    settings: Prepare
+    cohort: Cohort
+    positions: np.ndarray  # of its rows among those of the analysis
+    measurements: dict[str, Measurement]  # of the exposures and their components, in the cohort's rows
+    handling: dict[str, str]  # by exposure, in the config's order
+    modelled: list[str]  # the measurements that stage 1 models
+
+    @classmethod
+    def triaged(
+        cls,
+        settings: Prepare,
+        cohort: Cohort,
+        positions: np.ndarray,
+        measurements: dict[str, Measurement],
+        names: Sequence[str],
+    ) -> "Panel":
+        """The components of a derived exposure are modelled however few or many their non-detects are."""
+        formulas = cohort.sample.formulas
+        components = [part for name in names if name in formulas for part in formulas[name].components]
+        hidden = {part for part in components if triage.unknown(measurements[part]).any()}
+        handling = {}
+        for name in names:
+            handling[name] = OBSERVED if name in formulas else triage.handling_of(measurements[name], settings.triage)
+            if handling[name] != DICHOTOMIZED and hidden.intersection(parts_of(name, cohort.sample)):
+                handling[name] = MODELLED
+        modelled = [
+            part
+            for name in names
+            for part in parts_of(name, cohort.sample)
+            if handling[name] == MODELLED and triage.unknown(measurements[part]).any()
+        ]
+        return cls(settings, cohort, positions, measurements, handling, list(dict.fromkeys(modelled)))
+
+    def modelling(self, more: Sequence[str]) -> "Panel":
+        """With these measurements modelled too. An indicator stays one in the outcome model."""
+        handling = {
+            name: MODELLED if name in more and kind != DICHOTOMIZED else kind for name, kind in self.handling.items()
+        }
+        return replace(self, handling=handling, modelled=list(dict.fromkeys([*self.modelled, *more])))
+
+    def imputable(self) -> list[str]:
+        """The exposures whose non-detects only an export has to model: those substituted, and most indicators."""
+        return [
+            name
+            for name, kind in self.handling.items()
+            if kind == triage.SUBSTITUTED
+            or (
+                kind == DICHOTOMIZED
+                and len(np.unique(self.measurements[name].lower[self.measurements[name].detected])) >= FEWEST_AT_RISK
+            )
+        ]
+
+    @property
+    def key(self) -> str:
+        """What tells it from the analysis's other panels."""
+        return next(iter(self.handling)) if self.settings.one_at_a_time else ""
+
+    @property
+    def size(self) -> int:
+        return len(self.cohort.outcome.y)
+
+    def rows_of(self, method: str) -> np.ndarray:
+        """The rows that a method is given. A substitution has nothing to put in the place of a missing value."""
+        rows = np.ones(self.size, bool)
+        for values in map(self.measurements.__getitem__, () if method in TWO_STAGE else self.modelled):
+            rows &= ~(triage.unknown(values) if method == COMPLETE_CASE else values.missing)
+        return rows
+
+    def parts(self, name: str) -> list[Measurement]:
+        return [self.measurements[part] for part in parts_of(name, self.cohort.sample)]
+
+    def transform(self, name: str) -> str:
+        return setting_of(name, self.settings.transform, "log")
+
+    def rounded_first(self, name: str) -> bool | None:
+        given = self.settings.rounded_first
+        return given.get(name) if isinstance(given, dict) else given
+
+    def enters_as(self, name: str) -> str:
+        if self.handling[name] != DICHOTOMIZED:
+            return "value" if self.transform(name) == "none" else self.transform(name)
+        return "above_limit" if triage.mostly_above(self.measurements[name]) else "detected"
+
+    def quantity(self, name: str) -> Quantity:
+        """What the outcome model takes from an exposure, before any shape: u, as a function of the modelled ones."""
+        values, transform = self.measurements[name], self.transform(name)
+        if formula := self.cohort.sample.formulas.get(name):
+            return self._derived_quantity(formula, transform)
+        if self.handling[name] == MODELLED:
+            position = (self.modelled.index(name),)
+            if values.scale == "log" and transform == "none":
+                return Quantity(position, lambda _, own: np.exp(own[0]))
+            slope = triage.PER_LOG.get(transform, 1.0)
+            return Quantity(position, lambda _, own: slope * own[0], slope)
+        if self.handling[name] == DICHOTOMIZED:
+            known = triage.indicator(values)
+        else:
+            known = triage.transformed(triage.substituted(values, triage.SQRT_HALF), transform)
+        return Quantity((), lambda rows, _: known[rows])
+
+    def _derived_quantity(self, formula: Formula, transform: str) -> Quantity:
+        hidden = [self.measurements[part] for part in formula.components if part in self.modelled]
+        known = self._known_parts(formula)
+
+        def evaluate(rows: np.ndarray, own_scale: np.ndarray) -> np.ndarray:
+            values = {name: column[rows] for name, column in known.items()}
+            for part, own in zip(hidden, own_scale, strict=True):
+                values[part.name] = np.exp(own) if part.scale == "log" else own
+            return triage.transformed(formula.evaluate(values), transform)
+
+        return Quantity(tuple(self.modelled.index(part.name) for part in hidden), evaluate)
+
+    def _known_parts(self, formula: Formula) -> dict[str, np.ndarray]:
+        known = {name: self.cohort.sample.frame[name].to_numpy(float) for name in formula.columns}
+        exact = (part for part in formula.components if part not in self.modelled)
+        return known | {part: self.measurements[part].substituted(1.0) for part in exact}
+
+    def values(self, fraction: float) -> np.ndarray:
+        """(p, n) the modelled measurements on their own scale, with non-detects at `fraction` of the limit.
+
+        The mean of the others holds the place of a missing value.
+        """
+        found = np.empty((len(self.modelled), self.size))
+        for row, values in zip(found, map(self.measurements.__getitem__, self.modelled), strict=True):
+            row[:] = triage.transformed(
+                triage.substituted(values, fraction), "log" if values.scale == "log" else "none"
+            )
+            row[values.missing] = np.nanmean(row)
+        return found
+
+    def column(self, name: str, values: np.ndarray) -> np.ndarray:
+        """(n,) an exposure's u, with the modelled measurements at `values`."""
+        quantity = self.quantity(name)
+        return quantity.evaluate(np.arange(self.size), values[list(quantity.exposures)])
+
+    @cached_property
+    def aft_covariates(self) -> dict[str, np.ndarray]:
+        """By default, all that the outcome model knows exactly."""
+        cohort, listed = self.cohort, self.settings.aft_covariates
+        columns = dict(zip(cohort.aft_design.names[1:], cohort.aft_design.matrix.T[1:], strict=True))
+        for name in self.handling if listed is None else listed:
+            if self.handling.get(name, MODELLED) != MODELLED and name not in self.modelled:
+                columns[name] = self.column(name, np.zeros((0, self.size)))
+        if listed is not None:
+            return columns
+        more = {self.settings.offset: cohort.outcome.offset} if self.settings.offset else {}
+        for name, formula in cohort.sample.formulas.items():
+            if self.handling.get(name) == MODELLED:
+                more |= {part: _logged(known) for part, known in self._known_parts(formula).items()}
+        for name, column in more.items():
+            if not dependent_columns(np.column_stack([np.ones(self.size), *columns.values(), column])):
+                columns[f"log({name})" if name in columns else name] = column
+        return columns
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        measurements = [self.measurements[name] for name in self.modelled]
+        sign = np.array([2.0 * triage.mostly_above(values) - 1 for values in measurements])
+        shape = len(measurements), self.size
+        missing, side, rounded = np.zeros(shape, bool), np.zeros(shape, np.int8), []
+        for j, values in enumerate(measurements):
+            missing[j] = values.missing
+            side[j] = np.where(missing[j], 1, sign[j] * (values.above.astype(int) - values.below))
+            described = rounding.describe(values, self.rounded_first(values.name))
+            rounded.append(described.mirrored() if described and sign[j] < 0 else described)
+        covariates = np.column_stack([np.zeros((self.size, 0)), *self.aft_covariates.values()])
+        # Stage 1 ranks residuals, so the last digits of the weights could matter. They vary with the weights' unit.
+        weights = self.cohort.sample.sampling.weights.astype(np.float32).astype(float)
+        time = sign[:, None] * self.values(1.0)
+        return Exposures(time, side, missing, sign, covariates, weights, np.ones(self.size), tuple(rounded))
+
+
+def _logged(column: np.ndarray) -> np.ndarray:
+    return np.log(column) if (column > 0).all() else column

@@ -1,0 +1,137 @@
+"""The kinds of outcome of a glm analysis. Each checks its values, fits exact columns, and names its effect."""
+
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from lodlib.estimators.cox import RiskSets, fit_cox
+from lodlib.estimators.glm import PlainFit, fit_plain_glm, require_rows
+from lodlib.estimators.newton import orthonormal_basis
+from lodlib.estimators.tobit import fit_tobit
+
+# The densities of y given eta that two_stage/likelihood.py computes.
+NORMAL, LOGISTIC, POISSON, LOG_BINOMIAL = range(4)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Every field has an entry per row."""
+
+    y: np.ndarray
+    offset: np.ndarray
+
+    family: ClassVar[str]  # of the ordinary GLM
+    density: ClassVar[int]
+    effect: ClassVar[str]  # what a coefficient is, or is the log of
+    expects: ClassVar[str] = "a number"
+    link: ClassVar[str | None] = None  # identity or log, if the default method trusts only the mean
+    has_intercept: ClassVar[bool] = True
+    estimates_sigma: ClassVar[bool] = False  # whether its likelihood is maximised over sigma too
+    misspecified: ClassVar[bool] = False  # whether the family's likelihood and standard errors do not hold
+
+    def faulty(self) -> np.ndarray:
+        """The rows whose value is not what it `expects`."""
+        return np.zeros(len(self.y), bool)
+
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest value of what the density describes."""
+        return self.y, self.y
+
+    def events(self) -> np.ndarray | None:
+        """Each row's number of events, where that has a meaning."""
+        return None
+
+    def fit(self, x: np.ndarray, weights: np.ndarray) -> PlainFit:
+        """The ordinary regression on `x`. Coefficients that the data leave open are NaN."""
+        return fit_plain_glm(x, self.y, self.family, weights, self.offset, partial=True)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+
+class Gaussian(Outcome):
+    family, density, link = "gaussian", NORMAL, "identity"
+    effect = "difference"
+
+
+class Binary(Outcome):
+    family, density = "binomial", LOGISTIC
+    effect, expects = "odds_ratio", "0 or 1"
+
+    def faulty(self) -> np.ndarray:
+        return (self.y != 0) & (self.y != 1)
+
+    def events(self) -> np.ndarray:
+        return self.y
+
+
+class Risk(Binary):
+    """A binary outcome with a log link: the modified Poisson regression of Zou (2004)."""
+
+    family, density, link = "poisson", LOG_BINOMIAL, "log"
+    effect, misspecified = "risk_ratio", True
+
+
+class Counts(Outcome):
+    family, density, link = "poisson", POISSON, "log"
+    effect, expects = "rate_ratio", "a count"
+
+    def faulty(self) -> np.ndarray:
+        return (self.y < 0) | (self.y != np.round(self.y))
+
+    def events(self) -> np.ndarray:
+        return self.y
+
+
+@dataclass(frozen=True)
+class CensoredGaussian(Outcome):
+    """A normal outcome known to lie between `y` and `upper`, which may be equal or infinite: the Tobit model."""
+
+    upper: np.ndarray
+
+    density, effect, estimates_sigma = NORMAL, "difference", True
+
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.y, self.upper
+
+    def fit(self, x: np.ndarray, weights: np.ndarray) -> PlainFit:
+        require_rows(x)
+        basis = orthonormal_basis(x)
+        white = x @ basis.matrix
+        fit = fit_tobit(white, self.y - self.offset, self.upper - self.offset, weights / weights.mean())
+        back = np.where(basis.aliased[:, None], np.nan, basis.matrix)
+        return PlainFit(
+            back @ fit.coefficients,
+            back @ fit.covariance[:-1, :-1] @ back.T,
+            fit.influence[:, :-1] @ back.T,
+            white @ fit.coefficients + self.offset,
+            fit.log_likelihood,
+            fit.sigma**2,
+        )
+
+
+@dataclass(frozen=True)
+class Survival(Outcome):
+    """Follow-up from `entry` to the time `y`, which ended in the event where `event` is 1."""
+
+    event: np.ndarray
+    entry: np.ndarray  # -inf without delayed entry
+
+    density, effect, has_intercept = POISSON, "hazard_ratio", False
+    expects = "a time of 0 or more"
+
+    def faulty(self) -> np.ndarray:
+        return self.y < 0
+
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.event, self.event
+
+    def events(self) -> np.ndarray:
+        return self.event
+
+    def risk_sets(self, weights: np.ndarray) -> RiskSets:
+        return RiskSets(self.entry, self.y, self.event, weights)
+
+    def fit(self, x: np.ndarray, weights: np.ndarray) -> PlainFit:
+        return fit_cox(x, self.event, self.risk_sets(weights / weights.mean()), self.offset)

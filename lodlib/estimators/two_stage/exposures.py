@@ -1,0 +1,73 @@
+"""The arrays that stage 1 works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lodlib.estimators.sampling import Replicate
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """What one exposure's rounded values stand for, under two readings of the laboratory's order of work.
+
+    Each reading is (2, n): signed distances from a value to the two ends of its interval, or both to where its limit
+    really cuts. They are 0 for an exact value.
+    """
+
+    compared_first: np.ndarray  # values were compared with the limit, and then rounded
+    rounded_first: np.ndarray
+    evidence: np.ndarray  # (n,) each row's log likelihood ratio for "rounded first"
+
+    def likelier(self, weights: np.ndarray) -> np.ndarray:
+        return self.rounded_first if self.evidence @ weights > 0 else self.compared_first
+
+    def mirrored(self) -> "Rounding":
+        return Rounding(-self.compared_first[::-1], -self.rounded_first[::-1], self.evidence)
+
+    def take(self, rows: np.ndarray) -> "Rounding":
+        return Rounding(self.compared_first.take(rows, 1), self.rounded_first.take(rows, 1), self.evidence[rows])
+
+
+@dataclass(frozen=True)
+class Exposures:
+    """p modelled exposures in n rows.
+
+    An exposure's own scale is its log, or its value. It is held as a "time": that, with the sign that makes most of
+    its censored rows right-censored. A missing value is right-censored at minus infinity; its `time` is a placeholder.
+    """
+
+    time: np.ndarray  # (p, n) the limit where censored
+    side: np.ndarray  # (p, n) int8: 0 detected, +1 the true time is greater, -1 it is less
+    missing: np.ndarray  # (p, n) bool
+    sign: np.ndarray  # (p,) time = sign * own scale
+    covariates: np.ndarray  # (n, q) without intercept
+    weights: np.ndarray  # (n,) positive; they add up to about the number of rows
+    copies: np.ndarray  # (n,) how many rows each stands for: 1, except in a resample
+    rounding: tuple[Rounding | None, ...]  # by exposure, of the times
+
+    @property
+    def complete(self) -> np.ndarray:
+        return np.count_nonzero(self.side, axis=0) == 0
+
+    @property
+    def values(self) -> np.ndarray:
+        """(p, n) on their own scale; at the limit where censored."""
+        return self.sign[:, None] * self.time
+
+    def bounds(self, residuals: np.ndarray) -> np.ndarray:
+        """The residuals, with the bound that a missing value has."""
+        return np.where(self.missing, -np.inf, residuals)
+
+    def resampled(self, replicate: Replicate) -> "Exposures":
+        rows = replicate.rows
+        return Exposures(
+            self.time.take(rows, 1),
+            self.side.take(rows, 1),
+            self.missing.take(rows, 1),
+            self.sign,
+            self.covariates[rows],
+            self.weights[rows] * replicate.factors,
+            replicate.copies,
+            tuple(each and each.take(rows) for each in self.rounding),
+        )

@@ -1,0 +1,119 @@
+"""The outcome model's columns, at the rows' limits and at their nodes.
+
+    eta_i(z) = offset_i + fixed_i' beta + sum over terms of shape(quantity(z))' beta_term
+
+A term is a function from a row's exposures z to columns. Its quantity is one exposure, or a sum or ratio of several,
+after any logarithm. Its shape is a line, a spline or steps. A product with a modifier is a term that applies to the
+rows of one level.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lodlib.estimators.outcomes import Outcome
+from lodlib.estimators.shapes import Line, Shape
+from lodlib.estimators.two_stage.nodes import KNOWN, Nodes
+
+
+@dataclass(frozen=True)
+class Quantity:
+    exposures: tuple[int, ...]  # the modelled ones that it depends on
+    evaluate: Callable[[np.ndarray, np.ndarray], np.ndarray]  # (N,) rows and their (exposures, N) values -> (N,)
+    slope: float | None = None  # given if it is just this multiple of its one exposure
+
+
+@dataclass(frozen=True)
+class Term:
+    quantity: Quantity
+    shape: Shape
+    columns: range  # of the design matrix
+    applies: np.ndarray | None = None  # by row; its columns are 0 elsewhere
+
+    @property
+    def slope(self) -> float | None:
+        """Given if its one column is this multiple of an exposure, whose nodes then serve as they are."""
+        if self.quantity.slope is None or not isinstance(self.shape, Line):
+            return None
+        return self.quantity.slope / self.shape.per
+
+
+@dataclass(frozen=True)
+class NodeColumns:
+    """Column columns[c] of the design deviates by scale[c] times variable c of the nodes."""
+
+    nodes: Nodes
+    columns: np.ndarray
+    scale: np.ndarray
+
+    def slopes(self, coefficients: np.ndarray) -> np.ndarray:
+        """What a unit of each variable adds to eta; or, from a (k, m) map to coefficients, the (C, m) map to that."""
+        return (coefficients[self.columns].T * self.scale).T
+
+
+@dataclass(frozen=True)
+class OutcomeModel:
+    outcome: Outcome
+    design: np.ndarray  # (n, k) with the modelled exposures at `values`
+    terms: tuple[Term, ...]  # those that depend on a modelled exposure
+    values: np.ndarray  # (p, n) on the exposures' own scale
+    rows: np.ndarray  # (n,) the positions by which the terms know these rows
+
+    @classmethod
+    def of(cls, outcome: Outcome, design: np.ndarray, terms: Sequence[Term], values: np.ndarray) -> "OutcomeModel":
+        """`design` has the covariates, and room for the terms' columns."""
+        filled = cls(outcome, design, tuple(terms), values, np.arange(len(design))).at(values)
+        return replace(filled, terms=tuple(term for term in terms if term.quantity.exposures))
+
+    @property
+    def is_linear(self) -> bool:
+        return all(term.slope is not None for term in self.terms)
+
+    def at(self, values: np.ndarray) -> "OutcomeModel":
+        """The model with the modelled exposures at other values."""
+        design = self.design.copy()
+        for term in self.terms:
+            columns = term.shape(term.quantity.evaluate(self.rows, values[list(term.quantity.exposures)]))
+            design[:, term.columns] = (columns if term.applies is None else columns * term.applies[self.rows]).T
+        return replace(self, design=design, values=values)
+
+    def take(self, rows: np.ndarray) -> "OutcomeModel":
+        values = self.values.take(rows, 1)
+        return OutcomeModel(self.outcome.take(rows), self.design[rows], self.terms, values, self.rows[rows])
+
+    def columns_at(self, nodes: Nodes) -> NodeColumns:
+        """From the exposures' nodes to those of the columns."""
+        deviations, size = [nodes.deviations], len(nodes.deviations)
+        starts, scale = [], []
+        for term in self.terms:
+            exposures = term.quantity.exposures
+            applies = True if term.applies is None else term.applies[self.rows]
+            if (slope := term.slope) is not None:
+                own = nodes.start[exposures[0]]
+                starts.append(own if term.applies is None else np.where(applies, own, KNOWN))
+                scale.append(slope)
+                continue
+            rows = np.flatnonzero((nodes.start[list(exposures)] != KNOWN).any(axis=0) & applies)
+            flat = nodes.of(rows, exposures)
+            values = self.values[list(exposures)].take(flat.rows, 1) + flat.deviations
+            at_nodes = term.shape(term.quantity.evaluate(self.rows[flat.rows], values))
+            for column, found in zip(term.columns, at_nodes, strict=True):
+                starts.append(np.full(len(self.rows), KNOWN))
+                starts[-1][rows] = size + flat.begins
+                deviations.append((found - self.design[:, column][flat.rows]).astype(np.float32))
+                scale.append(1.0)
+                size += len(found)
+        joined = np.concatenate(deviations) if len(deviations) > 1 else nodes.deviations
+        columns = np.array([column for term in self.terms for column in term.columns], np.int64)
+        start = np.array(starts, np.int64).reshape(len(columns), len(self.rows))
+        return NodeColumns(Nodes(nodes.first, nodes.weights, start, joined), columns, np.array(scale))
+
+
+@dataclass(frozen=True)
+class OutcomeFit:
+    coefficients: np.ndarray  # (k,) NaN for those that these rows leave open
+    sigma: float  # the root of the dispersion phi
+    naive_errors: np.ndarray  # standard errors that ignore stage 1 and the design: a yardstick, not for inference
+    left_out: int = 0  # rows without a positive likelihood
+    offset: np.ndarray | float = 0.0  # what the density adds to eta besides: the log of Cox's cumulative hazard
