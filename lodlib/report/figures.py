@@ -204,7 +204,8 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
     side = cell * count
     width, height = left + side + 0.9, max(bottom + side + 0.1, 1.5)
     figure, axes = with_margins(width, height, left, 0.9, height - side - bottom, bottom)
-    mesh = axes.pcolormesh(lower, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white", linewidth=0.5)
+    colours: Any = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+    axes.pcolormesh(lower, edgecolors="white", linewidth=0.5, **colours)
     axes.set_ylim(count, 0)
     axes.set_axis_off()
     size = min(8.5, 65 * cell)
@@ -217,9 +218,7 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
         colour = "white" if abs(value) > 0.6 else "black"
         axes.text(column + 0.5, row + 0.5, f"{value:z.2f}", ha="center", va="center", color=colour, size=7.5)
     key = figure.add_axes((1 - 0.75 / width, 1 - 1.35 / height, 0.1 / width, 1.2 / height))
-    key.pcolormesh(
-        [0, 1], np.linspace(-1, 1, 21), np.linspace(-0.95, 0.95, 20)[:, None], cmap=mesh.cmap, norm=mesh.norm
-    )
+    key.pcolormesh([0, 1], np.linspace(-1, 1, 21), np.linspace(-0.95, 0.95, 20)[:, None], **colours)
     key.set_axis_off()
     for value in (-1, 0, 1):
         key.text(1.5, value, str(value), va="center", size=8)

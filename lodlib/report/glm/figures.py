@@ -74,7 +74,8 @@ def _forest(view: View, lines: Sequence[Line], series: dict[str, pd.DataFrame]) 
     slopes = Counter(line.comparison for line in lines if line.kind in ("linear", "scores") and line.comparison)
     usual = next((text for text, count in slopes.most_common(1) if 2 * count > len(lines)), "")
     cells = view.cells(next(iter(series.values())))
-    labels, texts, places, headings = [], [], [], []
+    labels: list[str] = []
+    texts, places, headings = [], [], []
     for _, run in groupby(enumerate(lines), lambda each: (each[1].exposure, each[1].subject)):
         for order, (index, line) in enumerate(run):
             grouped = line.kind in ("categories", "spline")
