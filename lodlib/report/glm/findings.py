@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from lodlib.report.blocks import Block, Heading, Paragraph, Table
-from lodlib.report.coefficients import covariate_rows, interaction_note
 from lodlib.report.formatting import (
     DASH,
     counted,
@@ -19,6 +18,7 @@ from lodlib.report.formatting import (
 )
 from lodlib.report.glm.view import Line, View, group_range, limit_range
 from lodlib.report.methods import adjusted_for, adjustment
+from lodlib.report.outcome import covariate_rows, interaction_note
 
 _HANDLING = {
     "observed": "As measured",
