@@ -21,7 +21,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def inner(function: Callable[..., Any]) -> Any:
     """A kernel that only other kernels call. It compiles faster without a way in from Python."""
-    return numba.njit(function, **(_OPTIONS | {"no_cpython_wrapper": True}))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -81,13 +81,13 @@ class Answers:
         name, form, level = block.exposure, fitted.forms[block.exposure], block.level or ""
         terms, effect = form.terms(name), fitted.of(block)
         if form.shape == "spline":
-            low, median, high = np.transpose(block.shape(np.array(form.quartiles))).tolist()
+            low, median, high = (block.shape(np.array([quartile])).T for quartile in form.quartiles)
             u = np.unique([*np.linspace(form.span[0], form.span[1], _CURVE_POINTS), *form.quartiles])
             curve = fitted.of(block, block.shape(u).T - median)
             value = triage.in_data_units(u, fitted.panel.transform(name))
             cells = {"estimate": curve.estimate, "std_error": curve.std_error, "df": curve.df, "n": curve.n, "note": ""}
             self.curves.add(**cells, method=curve.method, term=name, exposure=name, level=level, value=value)
-            terms, effect = [f"{name}[P75 vs P25]"], fitted.of(block, np.subtract([high], low))
+            terms, effect = [f"{name}[P75 vs P25]"], fitted.of(block, high - low)
         if block.level is not None:
             cells = effect.cells(self.settings.confidence) | {"n": self._rows_in(fitted, block.level)}
             cells["note"] = [_marked(note, fitted.panel, name) for note in cells["note"]]

@@ -137,6 +137,6 @@ def _require_within_scope(panel: Panel, method: str, layout: Layout) -> None:
         )
     if panel.exposures.missing.any() or isinstance(panel.cohort.outcome, Survival):
         raise NotEstimableError("it takes neither missing exposures nor a time to an event; two_stage_copula does")
-    modelled = (block for block in layout.blocks if panel.quantity(block.exposure).exposures)
-    if not all(isinstance(block.shape, Line) for block in modelled):
-        raise NotEstimableError("it takes only straight lines; two_stage_copula takes any shape")
+    blocks = [block for block in layout.blocks if panel.quantity(block.exposure).exposures]
+    if any(not isinstance(each.shape, Line) or each.exposure in panel.cohort.sample.formulas for each in blocks):
+        raise NotEstimableError("it takes only straight lines in single exposures; two_stage_copula takes any term")

@@ -11,9 +11,13 @@ from lodlib.estimators.two_stage.joint_km import atoms_reached
 from lodlib.estimators.two_stage.nodes import Nodes
 
 
-def joint_nodes(exposures: Exposures, first_stage: FirstStage, masses: np.ndarray, per_axis: float) -> Nodes:
+def joint_nodes(
+    exposures: Exposures, first_stage: FirstStage, masses: np.ndarray, per_axis: float, exponentiated: np.ndarray
+) -> Nodes:
     """Rows with several non-detects would have millions of nodes. The outcome's density is smooth, so there an axis
     with over `per_axis` atoms is replaced by that many Chebyshev points, to which interpolation moves the masses.
+
+    That is done on the scale on which eta is linear: after exp, for the exposures that are `exponentiated` (p,).
     """
     reached, censored, shape = atoms_reached(first_stage), exposures.side > 0, np.array(masses.shape)
     sizes = np.minimum(shape[:, None] - reached, np.where(censored.sum(axis=0) > 1, per_axis, np.inf))
@@ -21,9 +25,8 @@ def joint_nodes(exposures: Exposures, first_stage: FirstStage, masses: np.ndarra
     nodes = Nodes.empty(sizes.prod(axis=0), censored)
     atoms = np.concatenate([curve.atoms for curve in first_stage.curves])
     corner = reached - ~censored
-    _place(
-        masses.ravel(), shape, atoms, corner, sizes, censored, first_stage.residuals, exposures.sign, *nodes.arrays()
-    )
+    by_cell = corner, sizes, censored, first_stage.residuals
+    _place(masses.ravel(), shape, atoms, *by_cell, exposures.sign, exponentiated, *nodes.arrays())
     return nodes
 
 
@@ -37,6 +40,7 @@ def _place(
     censored: np.ndarray,
     residuals: np.ndarray,
     sign: np.ndarray,
+    exponentiated: np.ndarray,
     first: np.ndarray,
     weights: np.ndarray,
     start: np.ndarray,
@@ -46,7 +50,8 @@ def _place(
 
     masses, shape, atoms   the flattened grid, its (p,) shape, and the atoms of all axes in a row
     corner, sizes          (p, n) where a row's slice begins on each axis, and its number of points there
-    censored, residuals    (p, n) and sign (p,)
+    censored, residuals    (p, n)
+    sign, exponentiated    (p,)
     first ... deviations   the Nodes
     """
     for i in range(censored.shape[1]):
@@ -61,7 +66,8 @@ def _place(
             beyond = np.empty(shape[j] - corner[j, i])
             for a in range(len(beyond)):
                 beyond[a] = sign[j] * (atoms[end - len(beyond) + a] - residuals[j, i])
-            beyond, block = _onto_points(beyond, block, sizes[j, i])
+            beyond, block = _onto_points(np.exp(beyond) if exponentiated[j] else beyond, block, sizes[j, i])
+            beyond = np.log(beyond) if exponentiated[j] else beyond
             repeats //= len(beyond)
             for k in range(count):
                 deviations[start[j, i] + k] = beyond[k // repeats % len(beyond)]

@@ -54,7 +54,7 @@ class Integrand:
 
     def rough_design(self, seed: int) -> np.ndarray:
         """Columns to start from. At the limits, a group or a bend that lies under them would be empty."""
-        if self.model.is_linear:
+        if self.model.has_only_lines:
             return self.model.design
         nodes = self.nodes(self.quadrature(PILOT_POINTS, stream(seed)), Importance.none(self.exposures.side.shape))
         return expected_design(self.model, self.model.columns_at(nodes))
@@ -96,14 +96,17 @@ def by_marginal(stage: StageOne, model: OutcomeModel) -> Integrand:
 
 
 def by_joint_km(stage: StageOne, model: OutcomeModel) -> Integrand:
+    """Each term must be a straight line in one exposure, or in its exponential."""
     sigma = _complete_case_sigma(stage.exposures, model)
     exposures, fit = joint_km.one_sided(stage.exposures, stage.fit)
     masses = joint_km.joint_masses(exposures, fit) if stage.joint_masses is None else stage.joint_masses
+    curved = [j for term in model.terms if term.slope is None for j in term.quantity.exposures]
+    exponentiated = np.isin(np.arange(len(exposures.sign)), curved)
     return Integrand(
         exposures,
         model if exposures is stage.exposures else model.at(exposures.values),
         # Interpolation converges so fast that 4 more points per axis do the work of a doubling.
-        lambda at, _: joint_nodes(exposures, fit, masses, 4 * math.log2(at.count / 32)),
+        lambda at, _: joint_nodes(exposures, fit, masses, 4 * math.log2(at.count / 32), exponentiated),
         published=True,
         fixed_sigma=sigma,
     )

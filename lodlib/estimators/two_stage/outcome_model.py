@@ -67,8 +67,8 @@ class OutcomeModel:
         return replace(filled, terms=tuple(term for term in terms if term.quantity.exposures))
 
     @property
-    def is_linear(self) -> bool:
-        return all(term.slope is not None for term in self.terms)
+    def has_only_lines(self) -> bool:
+        return all(isinstance(term.shape, Line) for term in self.terms)
 
     def at(self, values: np.ndarray) -> "OutcomeModel":
         """The model with the modelled exposures at other values."""
