@@ -70,9 +70,6 @@ class Sample:
             weight_max=None if weights is None else float(weights.max()),
         )
 
-    def facts(self) -> dict[str, Any]:
-        return to_plain({"flow": self.flow, "sources": self.sources})
-
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows, as a domain of the same design. The flow is left for the caller to extend."""
 
@@ -145,10 +142,3 @@ class Sample:
     @classmethod
     def load(cls, path: storage.PathLike) -> "Sample":
         return cls.from_stored(*storage.read_parquet(path, "sample"))
-
-
-def select_rows(data: Any, measurements: Any, selection: Any = None, *, subset: Any = None, **keys: Any) -> Sample:
-    """The former place of `selecting.select_rows`, until its callers have moved."""
-    from lodlib.design import selecting
-
-    return selecting.select_rows(data, measurements, selection or Selection(subset=subset), **keys)

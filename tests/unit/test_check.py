@@ -96,3 +96,10 @@ def test_design_is_shown(study):
 def test_keys_that_do_not_go_together_are_a_fault(study):
     with pytest.raises(InputError, match="`quantiles` needs"):
         check(study(measurements=MEASUREMENTS, analyses={"a": {**ANALYSES["exposure"], "quantiles": 3}}))
+
+
+@pytest.mark.parametrize("word", ["yes", "true"])
+def test_truth_word_without_quotes_still_matches_a_flag_of_ones(study, word):
+    pd.DataFrame({"Hg": [1, 1, 2, 3], "flag": [1, 1, 0, 0]}).to_csv("lab.csv", index=False)
+    Path("study.yaml").write_text(f"data: lab.csv\nmeasurements: {{Hg: {{limit: 1, below: {{flag: {word}}}}}}}")
+    assert re.search(r"Hg +2 +2 +0", check("study.yaml"))

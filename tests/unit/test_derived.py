@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from statsmodels.discrete.discrete_model import Logit
 
-from lodlib import InputError
+from lodlib import InputError, fit_glm
 from lodlib.config.schema import complete
 from lodlib.config.selection import Selection
 from lodlib.design.expressions import UNDECIDED, Interpreter
@@ -246,3 +247,15 @@ def test_derived_measurement_takes_a_scale_but_no_limits():
     assert select(measurements={"s": {"scale": "linear"}}, **keys).measurements["s"].lower[0] == 0
     with pytest.raises(InputError, match="can set only its `scale`, not limit"):
         select(measurements={"s": {"limit": 1}}, **keys)
+
+
+def test_fit_with_decided_conditions_equals_the_fit_to_columns_made_by_hand():
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.lognormal(size=(200, 3)), columns=["Pb", "crp", "glucose"])
+    data = data.assign(told=rng.integers(1, 3, 200), glucose=data["glucose"].mask(rng.random(200) < 0.2))
+    known = data[(data["told"] == 1) | data["glucose"].notna()]
+    x = np.column_stack([np.ones(len(known)), known["crp"] > 2, np.log(known["Pb"])])
+    expected = Logit((known["told"] == 1) | (known["glucose"] >= 1), x).fit(disp=False)
+    keys = {"outcome": "told == 1 or glucose >= 1", "covariates": ["I(crp > 2)"], "methods": ["complete_case"]}
+    result = fit_glm(data, {"crp": {"limit": 0.7}}, family="binomial", exposures=["Pb"], **keys)
+    np.testing.assert_allclose(result.estimates["estimate"], expected.params, atol=1e-7)
