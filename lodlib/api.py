@@ -95,9 +95,8 @@ def _fit(
     config, stages = import_module(f"lodlib.config.{model}"), import_module(f"lodlib.analyses.{model}.stages")
     data, specs, analysis = complete_call(model, data, measurements, keys)
     settings, seed = from_plain(config.Analysis, analysis), complete(seed, "seed", "seed")
-    typed = hasattr(stages, "BULKY")  # until glm's stages take typed settings
-    prepared = stages.prepare(data, specs, from_plain(config.Prepare, analysis) if typed else analysis)
-    result = stages.analyse(prepared, settings if typed else analysis, seed, cores, progress)
+    prepared = stages.prepare(data, specs, from_plain(config.Prepare, analysis))
+    result = stages.analyse(prepared, settings, seed, cores, progress)
     idle = unused({"measurements": specs, "analyses": {"": analysis}}, getattr(data, "columns", ()))
     result = replace(result, warnings=[*idle, *result.warnings])
     return {**vars(result), "_kind": model, "_settings": settings, "_seed": seed}

@@ -1,4 +1,4 @@
-"""What the reports of cpm and mi share: the view of a result, and the covariates' effects in a reader's units."""
+"""Covariates' effects in a reader's words and units, and the view of a result that cpm and mi share."""
 
 import math
 from collections.abc import Mapping
