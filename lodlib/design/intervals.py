@@ -69,7 +69,7 @@ def apply(function: np.ufunc, *arguments: Interval) -> Interval:
         upper = lower.copy()
         bounds = [(each.lower[wide], each.upper[wide]) for each in arguments]
         lower[wide], upper[wide] = _RULES[function](*bounds) if function in _RULES else _monotone(function, *bounds)
-    return Interval(lower, upper, function is np.floor_divide or any(each.stepped for each in arguments))
+    return Interval(lower, upper, function in (np.floor_divide, np.mod) or any(each.stepped for each in arguments))
 
 
 def _corners(function: Callable[..., np.ndarray], *bounds: Bounds) -> Bounds:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from statsmodels.discrete.discrete_model import Logit
 
@@ -67,6 +67,7 @@ def interpreter(frame, measurements=None):
 
 
 @given(arithmetic, st.integers(0, 100))
+@example("0 % a > 0", 1)
 def test_interval_holds_the_value_before_censoring(text, seed):
     rng = np.random.default_rng(seed)
     true = pd.DataFrame({"a": rng.lognormal(size=40), "b": rng.normal(size=40), "x": rng.uniform(0.1, 3, 40)})
