@@ -1,8 +1,10 @@
 from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.resampling import plan_bootstrap, run_replicates
-from lodlib.analyses.glm.stored import Stored
+from lodlib.analyses.glm.resampling import run_replicates
+from lodlib.analyses.glm.stored import SecondStageFits, Slopes
+from lodlib.config.glm import Bootstrap
+from lodlib.records import from_plain
 from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
@@ -10,9 +12,7 @@ if TYPE_CHECKING:
 
 with running(snakemake) as keys:
     files = snakemake.input
-    prepared = Prepared.load(files.prepared)
-    slopes, fits = Stored.load(files.aft, "aft"), Stored.load(files.second_stage, "second_stage")
-    plan = plan_bootstrap(prepared, slopes, fits, keys, keys["seed"])
-    sizes = keys["bootstrap"]
-    numbers = range(int(snakemake.wildcards.shard), sizes["replicates"], sizes["shards"])
-    run_replicates(prepared, plan, numbers, progress=True).save(snakemake.output.shard, "bootstrap")
+    prepared, slopes = Prepared.load(files.prepared), Slopes.load(files.aft)
+    fits, settings = SecondStageFits.load(files.second_stage), from_plain(Bootstrap, keys)
+    numbers = range(int(snakemake.wildcards.shard), settings.replicates, settings.bootstrap.shards)
+    run_replicates(prepared, slopes, fits, settings, keys["seed"], numbers, progress=True).save(snakemake.output.shard)

@@ -2,6 +2,9 @@ from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.comparators import fit_comparators
 from lodlib.analyses.glm.prepared import Prepared
+from lodlib.analyses.glm.stored import Slopes
+from lodlib.config.glm import Comparators
+from lodlib.records import from_plain
 from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
@@ -9,5 +12,5 @@ if TYPE_CHECKING:
 
 with running(snakemake) as keys:
     files = snakemake.input
-    prepared = Prepared.load(files.prepared)
-    fit_comparators(prepared, keys).save(snakemake.output.comparators, "comparators")
+    prepared, slopes = Prepared.load(files.prepared), Slopes.load(files.aft)
+    fit_comparators(prepared, slopes, from_plain(Comparators, keys)).save(snakemake.output.comparators)

@@ -1,8 +1,10 @@
 from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.prepared import Prepared
-from lodlib.analyses.glm.second_stage import fit_methods
-from lodlib.analyses.glm.stored import Stored
+from lodlib.analyses.glm.second_stage import fit_two_stage_methods
+from lodlib.analyses.glm.stored import JointEstimate, Slopes
+from lodlib.config.glm import SecondStage
+from lodlib.records import from_plain
 from lodlib.runtime.step import running
 from lodlib.storage import write_csv
 
@@ -11,9 +13,8 @@ if TYPE_CHECKING:
 
 with running(snakemake) as keys:
     files = snakemake.input
-    prepared = Prepared.load(files.prepared)
-    slopes, curves = Stored.load(files.aft, "aft"), Stored.load(files.kaplan_meier, "kaplan_meier")
-    joint = Stored.load(files.joint_km[0], "joint_km") if files.joint_km else None
-    fits, expected = fit_methods(prepared, slopes, curves, joint, keys, keys["seed"])
-    fits.save(snakemake.output.second_stage, "second_stage")
+    prepared, slopes = Prepared.load(files.prepared), Slopes.load(files.aft)
+    joint = JointEstimate.load(files.joint_km[0]) if files.joint_km else None
+    fits, expected = fit_two_stage_methods(prepared, slopes, joint, from_plain(SecondStage, keys), keys["seed"])
+    fits.save(snakemake.output.second_stage)
     write_csv(snakemake.output.expected_values, expected)

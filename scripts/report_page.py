@@ -1,13 +1,16 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lodlib.report.page import write_report
+from lodlib.report.study import summary_text, write_report
 from lodlib.runtime.results_folder import drop_outdated_report
 from lodlib.runtime.step import running
+from lodlib.storage import write_text
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as keys:
-    write_report(keys, snakemake.input.sections, snakemake.output.page)
-    drop_outdated_report(Path(snakemake.output.page).parent)
+    sections, output = snakemake.input.sections, snakemake.output
+    write_report(keys, sections, output.page, output.word)
+    write_text(output.headlines, summary_text(keys, sections))
+    drop_outdated_report(Path(output.page).parent)

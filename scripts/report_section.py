@@ -1,15 +1,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lodlib.analyses.result import read_summary
-from lodlib.report.page import write_section
+from lodlib.records import from_plain
+from lodlib.report.sections import write_section
 from lodlib.runtime.step import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as keys:
-    analysis = keys
-    result = read_summary(snakemake.input.summary)
-    section = import_module(f"lodlib.report.{analysis['model']}").section(result, analysis)
-    write_section(section, result, snakemake.output.section, snakemake.output.figures)
+    settings = from_plain(import_module(f"lodlib.config.{keys['model']}").Analysis, keys)
+    write_section(keys["model"], snakemake.input.summary, settings, snakemake.output.section, snakemake.output.figures)

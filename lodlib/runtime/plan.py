@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from lodlib.analyses.glm.methods import replicates_needed
+from lodlib.config import cpm, glm, mi
 from lodlib.config.schema import MODELS, Settings
-from lodlib.design.mentions import measurements_of
-from lodlib.estimators.two_stage.methods import JOINT_KM
-from lodlib.reading.files import input_files
+from lodlib.design.mentions import measurements_of, narrowed
+from lodlib.records import from_plain, to_plain
 from lodlib.runtime import digests
 from lodlib.simulation.studies import FOLDER, Study
 
-REPORT = "report.html"
+STAGES: dict[str, Any] = {"glm": glm, "cpm": cpm, "mi": mi}  # the modules of their settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,51 +43,51 @@ class Step:
 Plan = dict[str, Step]
 
 
-def analysis_plan(name: str, config: Settings) -> Plan:
-    analysis = config["analyses"][name]
-    model, code = analysis["model"], _code_of(analysis["model"], "report/", "simulation/")
-    later = {"title", "bootstrap", "confidence", "imputations", "tail", "link", "adjust"}
+def analysis_plan(name: str, config: Settings, data: Mapping[str, str]) -> Plan:
+    """`data` are the digests of the files that the analysis reads."""
+    analysis = narrowed(config["analyses"][name], config) | {"title": None}  # only the report's page shows it
+    model, seed = analysis["model"], config["seed"]
+    stages, code = STAGES[model], _code_of(model, "report/", "simulation/")
     source = {"model": model, "data": analysis["data"], "measurements": measurements_of(analysis, config)}
-    data = _digests(input_files(analysis["data"]))
-    prepare = Step("prepare", "prepared.parquet", source | _pick(analysis, analysis.keys() - later), code, data=data)
-    untitled = _pick(analysis, analysis.keys() - {"title"})
+    prepare = Step("prepare", "prepared.parquet", _settings(stages.Prepare, analysis) | source, code, data=data)
     if model == "glm":
-        steps = _glm_steps(analysis, config["seed"], prepare)
+        steps = _glm_steps(analysis, seed, prepare)
     else:
-        steps = [Step(f"{model}_fit", "summary.json", untitled | {"seed": config["seed"]}, code, [prepare])]
-    section = Step("report_section", "section.json", untitled, _code_of(model, "simulation/"), [steps[-1]])
+        steps = [
+            Step(f"{model}_fit", "summary.json", _settings(stages.Fit, analysis) | {"seed": seed}, code, [prepare])
+        ]
+    everything = _settings(stages.Analysis, analysis) | {"model": model}
+    section = Step("report_section", "section.json", everything, _code_of(model, "simulation/"), steps[-1:])
     return _by_name([prepare, *steps, section])
 
 
-def _pick(analysis: Settings, keys: Iterable[str]) -> Settings:
-    return {key: analysis[key] for key in sorted(keys)}
-
-
 def _glm_steps(analysis: Settings, seed: int, prepare: Step) -> list[Step]:
-    def step(name: str, product: str, keys: str, *inputs: Step, **more: Any) -> Step:
-        return Step(name, product, _pick(analysis, keys.split()) | more, prepare.code, [prepare, *inputs])
+    """The summary comes last. A step that the config does not call for is planned too, and runs only by request."""
 
-    first = step("glm_first_stage", "aft.parquet", "aft methods")
-    joint = step("glm_joint_km", "joint_km.parquet", "", first)
-    stage_one = [first, joint] if JOINT_KM in analysis["methods"] else [first]
-    second = step("glm_second_stage", "second_stage.parquet", "methods tail", *stage_one, seed=seed)
-    comparators = step("glm_comparators", "comparators.parquet", "methods")
+    def step(name: str, product: str, stage: type | None, *inputs: Step, **more: Any) -> Step:
+        settings = _settings(stage, analysis) if stage else {}
+        return Step(name, product, settings | more, prepare.code, [prepare, *inputs])
+
+    first = step("glm_first_stage", "aft.parquet", glm.FirstStage)
+    joint = step("glm_joint_km", "joint_km.parquet", None, first)
+    stage_one = [first, joint] if glm.JOINT_KM in analysis["methods"] else [first]
+    second = step("glm_second_stage", "second_stage.parquet", glm.SecondStage, *stage_one, seed=seed)
+    comparators = step("glm_comparators", "comparators.parquet", glm.Comparators, first)
+    resampling = from_plain(glm.Bootstrap, analysis)
     shards = [
-        step(f"glm_bootstrap_{k}", f"bootstrap/shard_{k}.parquet", "aft tail bootstrap", first, second, seed=seed)
-        for k in shard_numbers(analysis)
+        step(f"glm_bootstrap_{k}", f"bootstrap/shard_{k}.parquet", glm.Bootstrap, first, second, seed=seed)
+        for k in range(min(resampling.bootstrap.shards, resampling.replicates))
     ]
-    summary = step("glm_summary", "summary.json", "methods tail bootstrap confidence", second, comparators, *shards)
-    return [first, joint, second, comparators, *shards, summary]
-
-
-def shard_numbers(analysis: Settings) -> range:
-    return range(min(analysis["bootstrap"]["shards"], replicates_needed(analysis)))
+    imputations = step("glm_imputations", "imputations_mice.csv", glm.Imputations, first, seed=seed)
+    summary = step("glm_summary", "summary.json", glm.Summary, first, second, comparators, *shards)
+    return [first, joint, second, comparators, *shards, imputations, summary]
 
 
 def report_plan(config: Settings, analyses: Iterable[Plan]) -> Plan:
     settings = {key: value for key, value in config.items() if key != "validation"}
     sections = [plan["report_section"] for plan in analyses]
-    return _by_name([Step("report_page", REPORT, settings, digests.of_code("simulation/", "commands/"), sections)])
+    code = digests.of_code("commands/", "simulation/")
+    return _by_name([Step("report_page", "report.html", settings, code, sections)])
 
 
 def validation_plan(studies: Mapping[str, Study], most_shards: int, seed: int) -> Plan:
@@ -109,8 +108,9 @@ def _code_of(model: str, *without: str) -> str:
     return digests.of_code("commands/", *others, *without)
 
 
-def _digests(paths: Iterable[str]) -> dict[str, str]:
-    return {path: digests.of_file(path) for path in paths}
+def _settings(stage: type, analysis: Settings) -> Settings:
+    """The keys that are fields of the stage's settings, and no others."""
+    return to_plain(from_plain(stage, analysis))
 
 
 def _by_name(steps: Iterable[Step]) -> Plan:

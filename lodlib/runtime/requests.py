@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lodlib.config.glm import JOINT_KM
 from lodlib.config.schema import Settings
-from lodlib.estimators.two_stage.methods import JOINT_KM
 
 _COMPRESSED = (".parquet", ".pq", ".xlsx", ".ods", ".zsav", ".gz", ".zip")
 
@@ -42,9 +42,9 @@ def _mi_fit(analysis: Settings, size: float) -> Request:
 def _both_stages(analysis: Settings, size: float, fits: float) -> Request:
     """The integration nodes take up to 1 GB before their number is capped; a joint grid takes more."""
     on_grid = JOINT_KM in analysis["methods"]
-    models = len(analysis["exposures"]) if analysis.get("one_at_a_time") else 1
+    models = len(analysis["exposures"]) if analysis["one_at_a_time"] else 1
     # Only a straight line in a continuous outcome can do without evaluating its terms at every node.
-    plain = analysis["family"] == "gaussian" and analysis.get("shape", "linear") == "linear"
+    plain = analysis["family"] == "gaussian" and analysis["shape"] == "linear"
     effort = 1 if plain and not analysis.get("derived") and not analysis.get("modifier") else 4
     minutes = effort * (0.03 * size + 0.0002 * models) + 0.2 * on_grid
     return Request(100 * size + min(1000, 2000 * size) + 3000 * on_grid, fits * minutes)

@@ -3,16 +3,20 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from lodlib.config.loading import DEFAULT_CONFIG, read_config
+from snakemake.logging import logger
+
+from lodlib.config.loading import DEFAULT_CONFIG, workflow_config
 from lodlib.config.schema import Settings, complete_config
+from lodlib.design.mentions import unused
 from lodlib.errors import InputError
 from lodlib.reading.files import readable_files
-from lodlib.records import to_plain
-from lodlib.runtime import guard, plan, results_folder
+from lodlib.records import from_plain, to_plain
+from lodlib.runtime import digests, guard, plan, results_folder
+from lodlib.runtime.receipts import Receipt
 from lodlib.runtime.step import Orders
 from lodlib.simulation.studies import chosen_studies
 
@@ -23,16 +27,17 @@ class Study:
         self._modifier = workflow.modifier
         self._plans: dict[str, plan.Plan] = {}
         self._reviewed: set[str] = set()
+        self._digest_of = cache(digests.of_file)  # several analyses often read one file
         try:
-            for path in workflow.overwrite_configfiles or []:
-                read_config(path)
-            self.config = complete_config(config)
+            self.config = _checked_config(workflow, config)
             self.analyses: dict[str, Settings] = self.config["analyses"]
             self.files = {name: readable_files(analysis["data"]) for name, analysis in self.analyses.items()}
         except InputError as error:
             if workflow.is_main_process and not workflow.output_settings.dryrun:
                 results_folder.set_report_aside(self._folder())
             sys.exit(f"Error: {error}")
+        for warning in unused(self.config) if workflow.is_main_process else []:
+            logger.warning(f"Warning: {warning}")
 
     def orders(self, step: str) -> Callable[[Any], Settings]:
         """The params function of a step, whose name may hold wildcards."""
@@ -63,7 +68,12 @@ class Study:
                 f"Error: There is no analysis to run. List some under `analyses` in {DEFAULT_CONFIG} or in a "
                 "file given with --configfile. `lodlib init DIR` writes an example."
             )
-        return ["results/report.html"]
+        return ["results/report.html", "results/report.docx"]
+
+    def exports(self, wildcards: Any) -> list[str]:
+        """The imputations that glm analyses ask for. The report waits for them, so that it marks a finished run."""
+        asking = [name for name, keys in self.analyses.items() if keys["model"] == "glm" and keys["imputations"]]
+        return [f"results/{name}/imputations_{form}.csv" for name in asking for form in ("mice", "sas")]
 
     def data_files(self, wildcards: Any) -> list[str]:
         """Every step of an analysis descends from the one that reads these, so this is where its results are judged."""
@@ -99,7 +109,7 @@ class Study:
             config = self.config
             with _ending_on_faults():
                 if part in self.analyses:
-                    steps = plan.analysis_plan(part, config)
+                    steps = plan.analysis_plan(part, config, {path: self._digest_of(path) for path in self.files[part]})
                 elif part == "validation":
                     steps = plan.validation_plan(self.simulations, config["validation"]["shards"], config["seed"])
                 else:
@@ -115,7 +125,7 @@ class Study:
         outdated, current = guard.repeat_outdated(self._workflow, self._folder(part), self._plan(part))
         guard.before_first_job(self._workflow, partial(self._clear, part, outdated, current))
 
-    def _clear(self, part: str, outdated: list[Any], current: list[Any]) -> None:
+    def _clear(self, part: str, outdated: list[Receipt], current: list[Receipt]) -> None:
         if part == "" and outdated:
             results_folder.set_report_aside(self._folder())
         if self._workflow.touch:  # the next run repeats what is outdated, however new its date
@@ -128,6 +138,20 @@ class Study:
     def _folder(self, part: str = "") -> Path:
         """Where results/`part` is, under any `prefix` that the workflow has as a module."""
         return Path(self._modifier.modify_path(Path("results", part, "file").as_posix())).parent
+
+
+def _checked_config(workflow: Any, config: Settings) -> Settings:
+    files = [*workflow.overwrite_configfiles, *workflow.configfiles]
+    # The default gives way to a --configfile, and to the config of a module. Merged in, its analyses would run too.
+    given = config if workflow.modifier.skip_configfile else workflow.overwrite_configfiles
+    default = DEFAULT_CONFIG if not given and Path(DEFAULT_CONFIG).exists() else None
+    whole = complete_config(workflow_config(config, files, workflow.config_settings.config_args or (), default))
+    for name, analysis in whole["analyses"].items():
+        try:
+            from_plain(plan.STAGES[analysis["model"]].Analysis, analysis)
+        except InputError as error:
+            raise InputError(f"In analyses.{name}: {error}") from error
+    return whole
 
 
 @contextmanager

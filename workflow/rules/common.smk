@@ -1,21 +1,13 @@
 import atexit
 import re
 import sys
-from pathlib import Path
 
-from lodlib.config.loading import DEFAULT_CONFIG
 from lodlib.runtime import workers
 from lodlib.runtime.requests import request
 from lodlib.runtime.step import FailureLogs
 from lodlib.runtime.study import Study
 
 CONDA = "../envs/lodlib.yaml"
-
-if not workflow.overwrite_configfiles and Path(DEFAULT_CONFIG).exists():
-
-    configfile: DEFAULT_CONFIG
-
-
 STUDY = Study(workflow, config)
 FAILURES = FailureLogs("logs")
 

@@ -1,7 +1,7 @@
 rule cpm_fit:
     """Fit the cumulative probability model and its comparators."""
     input:
-        sample="results/{analysis}/prepared.parquet",
+        prepared="results/{analysis}/prepared.parquet",
     output:
         estimates="results/{analysis}/estimates.csv",
         estimates_parquet="results/{analysis}/estimates.parquet",
@@ -13,6 +13,9 @@ rule cpm_fit:
         curves="results/{analysis}/curves.csv",
         limits="results/{analysis}/limits.csv",
         rows="results/{analysis}/rows.csv",
+        distributions="results/{analysis}/distributions.csv",
+        correlations="results/{analysis}/correlations.csv",
+        participants="results/{analysis}/participants.csv",
     log:
         "logs/{analysis}/cpm_fit.log",
     wildcard_constraints:

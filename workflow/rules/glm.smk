@@ -26,7 +26,6 @@ rule glm_joint_km:
     input:
         prepared="results/{analysis}/prepared.parquet",
         aft="results/{analysis}/aft.parquet",
-        kaplan_meier="results/{analysis}/kaplan_meier.parquet",
     output:
         joint_km="results/{analysis}/joint_km.parquet",
     log:
@@ -46,11 +45,10 @@ rule glm_joint_km:
 
 
 rule glm_second_stage:
-    """Maximise the pseudo-likelihood of each two-stage method."""
+    """Fit the outcome's model by each two-stage method."""
     input:
         prepared="results/{analysis}/prepared.parquet",
         aft="results/{analysis}/aft.parquet",
-        kaplan_meier="results/{analysis}/kaplan_meier.parquet",
         joint_km=STUDY.inputs("glm_second_stage", made_by="glm_joint_km"),
     output:
         second_stage="results/{analysis}/second_stage.parquet",
@@ -75,6 +73,7 @@ rule glm_comparators:
     """Fit the complete cases and the substitutions."""
     input:
         prepared="results/{analysis}/prepared.parquet",
+        aft="results/{analysis}/aft.parquet",
     output:
         comparators="results/{analysis}/comparators.parquet",
     log:
@@ -117,10 +116,35 @@ rule glm_bootstrap:
         "../../scripts/glm_bootstrap.py"
 
 
+rule glm_imputations:
+    """Draw completed data sets for other software."""
+    input:
+        prepared="results/{analysis}/prepared.parquet",
+        aft="results/{analysis}/aft.parquet",
+    output:
+        imputations_mice="results/{analysis}/imputations_mice.csv",
+        imputations_sas="results/{analysis}/imputations_sas.csv",
+    log:
+        "logs/{analysis}/glm_imputations.log",
+    wildcard_constraints:
+        analysis=analyses_of("glm"),
+    conda:
+        CONDA
+    threads: 1
+    resources:
+        mem_mb=memory("glm_imputations"),
+        runtime=minutes("glm_imputations"),
+    params:
+        orders=STUDY.orders("glm_imputations"),
+    script:
+        "../../scripts/glm_imputations.py"
+
+
 rule glm_summary:
     """Join the methods and shards in the tables of results."""
     input:
         prepared="results/{analysis}/prepared.parquet",
+        aft="results/{analysis}/aft.parquet",
         second_stage="results/{analysis}/second_stage.parquet",
         comparators="results/{analysis}/comparators.parquet",
         shards=STUDY.inputs("glm_summary", made_by="glm_bootstrap"),
@@ -134,6 +158,14 @@ rule glm_summary:
         covariance="results/{analysis}/covariance.csv",
         tail_sensitivity="results/{analysis}/tail_sensitivity.csv",
         diagnostics="results/{analysis}/diagnostics.csv",
+        by_modifier="results/{analysis}/by_modifier.csv",
+        curves="results/{analysis}/curves.csv",
+        tests="results/{analysis}/tests.csv",
+        categories="results/{analysis}/categories.csv",
+        proportional_hazards="results/{analysis}/proportional_hazards.csv",
+        distributions="results/{analysis}/distributions.csv",
+        correlations="results/{analysis}/correlations.csv",
+        participants="results/{analysis}/participants.csv",
     log:
         "logs/{analysis}/glm_summary.log",
     wildcard_constraints:

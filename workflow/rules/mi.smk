@@ -1,7 +1,7 @@
 rule mi_fit:
     """Impute each biomarker of a trial, analyse the completed data sets and pool the results."""
     input:
-        sample="results/{analysis}/prepared.parquet",
+        prepared="results/{analysis}/prepared.parquet",
     output:
         estimates="results/{analysis}/estimates.csv",
         estimates_parquet="results/{analysis}/estimates.parquet",
@@ -10,6 +10,9 @@ rule mi_fit:
         imputations_mice="results/{analysis}/imputations_mice.csv",
         imputations_sas="results/{analysis}/imputations_sas.csv",
         rows="results/{analysis}/rows.csv",
+        distributions="results/{analysis}/distributions.csv",
+        correlations="results/{analysis}/correlations.csv",
+        participants="results/{analysis}/participants.csv",
     log:
         "logs/{analysis}/mi_fit.log",
     wildcard_constraints:

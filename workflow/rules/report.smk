@@ -21,11 +21,14 @@ rule report_section:
 
 
 rule report_page:
-    """Join the analyses in one self-contained page."""
+    """Join the analyses in one self-contained page, and in a Word file."""
     input:
         sections=expand("results/{analysis}/section.json", analysis=STUDY.analyses),
+        exports=STUDY.exports,
     output:
         page=report("results/report.html", category="Report"),
+        word="results/report.docx",
+        headlines="results/.headlines.txt",
     log:
         "logs/report_page.log",
     localrule: True
