@@ -1,7 +1,6 @@
 from typing import TYPE_CHECKING
 
 from lodlib.analyses.glm.imputations import completed_sets
-
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Slopes
 from lodlib.config.glm import Imputations

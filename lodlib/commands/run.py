@@ -1,19 +1,22 @@
 """`lodlib run`: Snakemake on the packaged workflow, showing its progress and then the results."""
 
 import argparse
+import json
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
 from snakemake import cli
+from snakemake.common.configfile import load_configfile
 from snakemake.exceptions import print_exception
 
+from lodlib import storage
 from lodlib.commands.progress import in_place_of_snakemakes_lines
 from lodlib.config.loading import read_config
 from lodlib.config.paths import ROOT
 from lodlib.errors import InputError
-from lodlib.runtime import results_folder
+from lodlib.runtime import digests, results_folder
 from lodlib.runtime.lock import only_run_in
 from lodlib.runtime.step import FailureLogs
 
@@ -104,7 +107,12 @@ def _page(arguments: argparse.Namespace) -> Path | None:
 
 def _checked_config(directory: Path, config: Path) -> Path:
     """Snakemake loads a config, running any template code in it, before the Snakefile can object."""
-    read_config(path := _found_in(directory, config))
+    text = json.dumps(read_config(path := _found_in(directory, config)), ensure_ascii=False)
+    try:
+        load_configfile(path)
+    except Exception:  # Snakemake cannot read UTF-16, nor a code that looks like an impossible date
+        path = directory / ".snakemake" / f"lodlib.{digests.of_settings(text)}.json"
+        storage.write_text(path, text)
     return path
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from lodlib.config import cpm, glm, mi
-from lodlib.config.schema import MODELS, Settings
+from lodlib.config.definitions import MODELS, Settings
 from lodlib.design.mentions import measurements_of, narrowed
 from lodlib.records import from_plain, to_plain
 from lodlib.runtime import digests
@@ -53,9 +53,8 @@ def analysis_plan(name: str, config: Settings, data: Mapping[str, str]) -> Plan:
     if model == "glm":
         steps = _glm_steps(analysis, seed, prepare)
     else:
-        steps = [
-            Step(f"{model}_fit", "summary.json", _settings(stages.Fit, analysis) | {"seed": seed}, code, [prepare])
-        ]
+        settings = _settings(stages.Fit, analysis) | {"seed": seed}
+        steps = [Step(f"{model}_fit", "summary.json", settings, code, [prepare])]
     everything = _settings(stages.Analysis, analysis) | {"model": model}
     section = Step("report_section", "section.json", everything, _code_of(model, "simulation/"), steps[-1:])
     return _by_name([prepare, *steps, section])

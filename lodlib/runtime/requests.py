@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lodlib.config.definitions import Settings
 from lodlib.config.glm import JOINT_KM
-from lodlib.config.schema import Settings
 
 _COMPRESSED = (".parquet", ".pq", ".xlsx", ".ods", ".zsav", ".gz", ".zip")
 

@@ -9,8 +9,9 @@ from typing import Any
 
 from snakemake.logging import logger
 
+from lodlib.config.definitions import Settings
 from lodlib.config.loading import DEFAULT_CONFIG, workflow_config
-from lodlib.config.schema import Settings, complete_config
+from lodlib.config.schema import complete_config
 from lodlib.design.mentions import unused
 from lodlib.errors import InputError
 from lodlib.reading.files import readable_files

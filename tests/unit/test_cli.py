@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import os
 import subprocess
 import sys
@@ -8,6 +10,7 @@ from filelock import FileLock
 import lodlib
 from lodlib.cli import main
 from lodlib.config.paths import ROOT
+from lodlib.runtime.lock import only_run_in
 
 
 def test_version(capsys):
@@ -31,6 +34,42 @@ def test_drafted_study_can_be_checked(tmp_path, monkeypatch, capsys):
     assert main(["init", ".", "--data", "lab.csv"]) == 0
     assert main(["check"]) == 0
     assert "lead" in capsys.readouterr().out
+
+
+def test_every_data_file_is_drafted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.csv").write_text("id,lead\n1,<0.1\n2,0.4\n3,0.9\n")
+    (tmp_path / "people.csv").write_text("id,age\n1,30\n2,40\n3,50\n")
+    assert main(["init", ".", "--data", "lab.csv", "--data", "people.csv"]) == 0
+    draft = (tmp_path / "config" / "config.yaml").read_text()
+    assert "lab.csv" in draft and "people.csv" in draft
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_second_config_is_not_passed_over(capsys, command):
+    assert main([command, "--configfile", "a.yaml", "--configfile", "b.yaml"]) == 1
+    assert "Give --configfile once" in capsys.readouterr().err
+
+
+def test_a_stream_that_lacks_a_letter_gets_its_code(tmp_path):
+    (tmp_path / "lab.csv").write_text("id,TNF-α\n1,<0.1\n2,0.4\n", encoding="utf-8")
+    (tmp_path / "my.yaml").write_text("data: lab.csv\nmeasurements: {TNF-α: {}}", encoding="utf-8")
+    command = [sys.executable, "-m", "lodlib.cli", "check", "--configfile", "my.yaml"]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert rb"TNF-\u03b1" in printed
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_without_file_locks_a_run_starts_and_leaves_snakemakes_locks_alone(tmp_path, monkeypatch, code):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with only_run_in(tmp_path):
+        (lock := tmp_path / ".snakemake" / "locks" / "0.input.lock").parent.mkdir()
+        lock.touch()
+        with only_run_in(tmp_path):
+            assert lock.exists()
 
 
 def test_templated_config_is_refused_before_its_code_runs(tmp_path, monkeypatch, capsys):

@@ -1,11 +1,14 @@
+import json
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from lodlib import InputError, storage
+from lodlib.analyses.result import read_summary
 
 FRAME = pd.DataFrame({"x": np.arange(200) / 7})
 FORMATS = [
@@ -49,6 +52,33 @@ def test_truncated_newer_or_foreign_file_is_named(tmp_path, monkeypatch, write, 
         read(path, "fit")
 
 
+@pytest.mark.parametrize(("write", "read"), FORMATS)
+def test_a_step_reads_only_files_that_carry_a_digest_of_its_inputs(tmp_path, write, read):
+    write(tmp_path / "unstamped")
+    with storage.stamping("first", []):
+        write(tmp_path / "stamped")
+    with storage.stamping("second", ["first"]):
+        read(tmp_path / "stamped", "fit")
+    for name in ("stamped", "unstamped"):
+        with storage.stamping("second", ["other"]), pytest.raises(InputError, match=f"{name} was not made from"):
+            read(tmp_path / name, "fit")
+        read(tmp_path / name, "fit")
+
+
+def test_files_of_format_1_open_whole(reference_data):
+    folder = reference_data / "format_1" / "results" / "metals"
+    paths = sorted(folder.rglob("*.parquet"))
+    assert len(paths) == 9
+    for path in paths:
+        metadata = pq.read_schema(path).metadata
+        frame, facts = storage.read_parquet(path, metadata[b"lodlib_kind"].decode())
+        assert metadata[b"lodlib_format_version"] == b"1" and frame.equals(pd.read_parquet(path))
+        assert json.dumps(facts) == metadata[b"lodlib"].decode()
+    written = pd.read_csv(folder / "estimates.csv", float_precision="round_trip")["estimate"].tolist()
+    assert storage.read_parquet(folder / "estimates.parquet", "estimates")[0]["estimate"].tolist() == written
+    assert read_summary(folder / "summary.json").estimates["estimate"].tolist() == written
+
+
 def test_changed_byte_in_a_table_is_noticed(tmp_path):
     storage.write_parquet(tmp_path / "a", "fit", FRAME)
     content = bytearray((tmp_path / "a").read_bytes())
@@ -77,10 +107,10 @@ def test_reading_parquet_leaves_no_thread_that_could_abort_the_exit(tmp_path):
     program = """
 import psutil, pyarrow.parquet
 from lodlib import storage
-from lodlib.reading.statistical import read_typed
+from lodlib.reading.tables.sources import read_table
 before = psutil.Process().num_threads()
 storage.read_parquet("a.parquet", "fit")
-read_typed({"file": "a.parquet"}, "parquet", {})
+read_table("a.parquet", {})
 print(psutil.Process().num_threads() - before)
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
