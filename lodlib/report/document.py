@@ -48,12 +48,13 @@ class _Numbering:
     def __init__(self, prefix: str) -> None:
         self.prefix = prefix
         self.counts: Counter[str] = Counter()
-        self.shown: list[tuple[Table | Picture, str]] = []
+        self.shown: list[tuple[Table | Picture, str]] = []  # with their numbers
+        self.parts: list[tuple[Part, str]] = []  # with the titles of their chapters
 
     def chapters(self, chapters: Sequence[Chapter]) -> list[Chapter]:
-        return [Chapter(chapter.title, [self._part(part) for part in chapter.parts]) for chapter in chapters]
+        return [Chapter(each.title, [self._part(part, each.title) for part in each.parts]) for each in chapters]
 
-    def _part(self, part: Part) -> Part:
+    def _part(self, part: Part, chapter: str) -> Part:
         blocks: list[Drawn] = []
         repeated = []
         for block in part.blocks:
@@ -66,10 +67,13 @@ class _Numbering:
                 self.counts[kind] += 1
                 self.shown.append((block, number := f"{kind} {self.prefix}{self.counts[kind]}"))
                 blocks.append(replace(block, number=number))
-        if repeated:
+        same = [title for other, title in self.parts if other == part]
+        self.parts.append((part, chapter))
+        if repeated and same:
+            blocks = [Paragraph(f"The same as in “{same[0]}”: see {sentence_list(repeated)}.")]
+        elif repeated:
             verb = "holds" if len(repeated) == 1 else "hold"
-            start = next((index for index, block in enumerate(blocks) if not isinstance(block, Paragraph)), len(blocks))
-            blocks.insert(start, Paragraph(f"{sentence_list(repeated)}, above, {verb} for this analysis too."))
+            blocks.append(Paragraph(f"{sentence_list(repeated)}, above, {verb} for this analysis too."))
         return Part(part.title, blocks)
 
 

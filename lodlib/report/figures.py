@@ -128,11 +128,12 @@ def forest_figure(
     """
     values = {name: np.array(list(triple), dtype=float) for name, triple in series.items()}
     own = [index for index in range(len(labels)) if index not in headings]
-    labels = [wrapped(text, 95, 1) if index in headings else wrapped(text, 46) for index, text in enumerate(labels)]
+    labels = [wrapped(text, 95, 1) if index in headings else _row_label(text) for index, text in enumerate(labels)]
     indent = 0.15 * bool(headings)
     left = 0.25 + indent + 1.04 * _inches(labels[index] for index in own)
     right = 0.3 + _inches(texts or ())
-    legend_columns = int(np.clip(MAX_WIDTH // (0.7 + _inches(wrapped(name, 45, 1) for name in values)), 1, 4))
+    names = [wrapped(name, 45, 1) for name in values]
+    legend_columns = int(np.clip(MAX_WIDTH // (0.5 + _inches(names)), 1, 6))
     top = 0.1 + (0.05 + 0.19 * -(-len(values) // legend_columns)) * (len(values) > 1)
     axis_label = wrapped(axis_label, int(14 * (MAX_WIDTH - left - right)) + 6, 3)
     bottom = 0.5 + 0.14 * axis_label.count("\n")
@@ -153,10 +154,15 @@ def forest_figure(
     for y, text in enumerate(texts or ()):
         axes.text(1 - 0.08 / MAX_WIDTH, y, text, ha="right", va="center", transform=across)
     if len(values) > 1:
-        names = [wrapped(name, 45, 1) for name in values]
         marks = [line for line in axes.lines if line.get_gid() == "estimates"]
-        figure.legend(marks, names, loc="upper center", ncols=legend_columns, borderaxespad=0.1)
+        figure.legend(marks, names, loc="upper center", ncols=legend_columns, borderaxespad=0.1, handlelength=1)
     return figure
+
+
+def _row_label(text: str) -> str:
+    """In at most two lines. Those of a label that has two already are kept."""
+    first, _, second = text.partition("\n")
+    return f"{wrapped(first, 48, 1)}\n{wrapped(second, 48, 1)}" if second else wrapped(text, 48)
 
 
 def _intervals(axes: Axes, series: Mapping[str, np.ndarray], ratio: bool) -> None:

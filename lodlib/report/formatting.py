@@ -160,7 +160,9 @@ def sentence_list(items: Iterable[object], most: int | None = None) -> str:
     texts = [str(item) for item in items]
     if most is not None and len(texts) > most + 1:
         texts[most:] = [counted(len(texts) - most, "other")]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    has_commas = len(texts) > 2 and any(", " in text for text in texts)
+    between, last = ("; ", "; and ") if has_commas else (", ", " and ")
+    return last.join(filter(None, [between.join(texts[:-1]), *texts[-1:]]))
 
 
 def without_repeats(lines: Sequence[Sequence[str]]) -> list[list[str]]:

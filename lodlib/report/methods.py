@@ -27,9 +27,9 @@ def design_sentences(account: Account, words: Words) -> list[str]:
         sentences.append(f"Observations were weighted by {words.expression(account.weights)}.")
     parts = []
     if account.cluster:
-        parts.append(f"{counted(account.n_units, 'cluster')} of {words.column(account.cluster)}")
+        parts.append(f"{counted(account.n_units, 'cluster')} ({words.column(account.cluster)})")
     if account.strata:
-        parts.append(f"{counted(account.n_strata, 'stratum', 'strata')} of {words.column(account.strata)}")
+        parts.append(f"{counted(account.n_strata, 'stratum', 'strata')} ({words.column(account.strata)})")
     if parts:
         sentences.append(f"Standard errors allow for {' within '.join(parts)}.")
     if account.strata and account.subset:

@@ -56,6 +56,7 @@ _COMPARISONS: dict[type, tuple[str, str]] = {
     ast.GtE: ("is at least", "is at most"),
 }
 _TRUTH = {"True": "yes", "False": "no"}
+_YES_OR_NO = Label(levels={"1": "yes", "0": "no"})
 _ORDINARY_WORDS = ("logistic", "median", "conventional")  # keys of methods, which a sentence may use otherwise
 
 
@@ -66,7 +67,10 @@ class Words:
 
     @classmethod
     def of(cls, account: Account, labels: Mapping[str, Label]) -> "Words":
-        return cls(Labels.merged(labels, account.labels), frozenset(account.columns))
+        """The values of a derived condition read yes and no, unless they have labels."""
+        bare = cls(Labels(), frozenset(account.columns))
+        conditions = {name: _YES_OR_NO for name, text in account.derived.items() if is_condition(bare._parsed(text))}
+        return cls(Labels.merged(labels, account.labels | conditions), bare.columns)
 
     def column(self, name: str) -> str:
         return self.labels.of(name)

@@ -63,7 +63,7 @@ def test_a_shared_table_is_shown_once_and_the_appendix_is_numbered_apart(tmp_pat
     captions = ["Table 1. People", "Table 2. Effects", "Table 3. Effects", "Table A1. Effects", "Table A2. Effects"]
     assert [each.text for each in word.paragraphs if each.style.name == "Caption"] == captions
     assert [" ".join(each) for each in re.findall(r'class="caption"><b>(.*?)</b> (\w+)', page)] == captions
-    assert "Table 1, above, holds for this analysis too." in page
+    assert "The same as in “Study”: see Table 1." in page
     assert page.index("Table 3") < page.index("<details>") < page.index("Table A1")
 
 

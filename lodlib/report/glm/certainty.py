@@ -29,27 +29,31 @@ def _methods(view: View) -> list[Block]:
     methods = view.settings.methods
     if len(methods) == 1:
         return []
-    lines = [line for line in view.lines(view.listed) if line.has_estimate and not line.level]
+    lines = view.estimate_lines(view.listed)
     if not view.handled("modelled") and len(view.estimated) == len(methods):
         return [Paragraph("No exposure had enough non-detects to be modelled, so all methods give the same estimates.")]
     found: list[Block] = [Heading("Do other methods agree?"), *_agreement(view, lines)]
     found += [_side_by_side(view, lines, methods[i : i + _SIDE_BY_SIDE]) for i in range(0, len(methods), _SIDE_BY_SIDE)]
-    return [*found, figures.methods(view)] if len(view.estimated) > 1 else found
+    # With several lines for each exposure, the figure would fill a page and say no more than the table.
+    is_drawn = len(view.estimated) > 1 and not view.named("categories", "spline")
+    return [*found, figures.methods(view)] if is_drawn else found
 
 
 def _agreement(view: View, lines: list[Line]) -> list[Block]:
     headline = view.numbers(lines)
-    clauses = []
+    by_count: dict[str, list[str]] = {}
     for method in view.estimated[1:]:
         others = view.numbers(lines, method)["estimate"]
         known = others.notna() & headline["conf_low"].notna()
-        outside = ((others < headline["conf_low"]) | (others > headline["conf_high"]))[known]
+        within = others.between(headline["conf_low"], headline["conf_high"]).sum()
         if known.any():
-            clauses.append(f"{(~outside).sum():,} of {known.sum():,} by {method_phrase(method)}")
-    if not clauses:
+            count = f"{known.sum() - within:,} of {known.sum():,} estimates"
+            count = "no estimate" if within == known.sum() else count
+            by_count.setdefault(count, []).append(method_phrase(method))
+    if not by_count:
         return []
-    level = exact_percent(view.settings.confidence)
-    text = f"These estimates lie within the {level} intervals of the main result: {sentence_list(clauses)}."
+    outside = f"outside the main result's {exact_percent(view.settings.confidence)} interval"
+    text = " ".join(f"With {sentence_list(phrases)}, {count} fell {outside}." for count, phrases in by_count.items())
     if any(method.startswith("substitute") for method in view.estimated):
         text += " Substitution treats a guess as a measurement, and can be biased where many values are hidden."
     if "complete_case" in view.estimated:
@@ -108,8 +112,6 @@ def _tail(view: View) -> list[Block]:
 
 def _proportional_hazards(view: View) -> list[Block]:
     table = view.tables["proportional_hazards"]
-    if "method" in table:
-        table = view.of(view.method, table)
     if table.empty:
         return []
     names = pd.Series(list(map(view.term_label, table["term"], table["exposure"])), table.index)
@@ -125,10 +127,10 @@ def _proportional_hazards(view: View) -> list[Block]:
     shown = table["exposure"].isin(["", *view.listed])
     columns = {
         "Term": names[shown],
-        "Chi-squared": [DASH if np.isnan(x) else f"{x:.2f}" for x in table.loc[shown, "statistic"]],
+        "Statistic": [DASH if np.isnan(x) else f"{x:.2f}" for x in table.loc[shown, "statistic"]],
         "p": map(p_value, table.loc[shown, "p_value"]),
     }
-    note = "Tests of Grambsch and Therneau, each on one degree of freedom, with non-detects at their expected values."
+    note = "Tests of Grambsch and Therneau, each of one coefficient, with non-detects at their expected values."
     return [
         Heading("Are the hazards proportional?"),
         Paragraph(f"A Cox model assumes that a hazard ratio does not change with time. {verdict}"),

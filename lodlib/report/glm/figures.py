@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ from lodlib.report.figures import (
     with_margins,
     wrapped,
 )
-from lodlib.report.formatting import exact_percent, method_label, p_equals
+from lodlib.report.formatting import exact_percent, method_label, p_equals, sentence_list
 from lodlib.report.glm.view import VALUES, Line, View, limit_range
 
 _MOST_ROWS = 64  # of a forest plot, so that it fits a page
@@ -57,9 +56,9 @@ def methods(view: View) -> Plot:
 
 def _fitting(view: View, names: Sequence[str], series: int) -> tuple[list[Line], str]:
     """The estimates for everyone, of as many of the exposures as a page holds."""
-    lines = [line for line in view.lines(names) if line.has_estimate and not line.level]
+    lines = view.estimate_lines(names)
     counts = Counter(line.exposure for line in lines if line.exposure)
-    rows_each = sum(count + (count > 1) for count in counts.values()) / len(counts)
+    rows_each = counts.total() / len(counts) + bool(view.named("categories"))
     shown = view.leading(names, max(1, int(min(_MOST_ROWS, _MOST_MARKS / series * 1.5) / rows_each)))
     own = [line for line in lines if line.exposure in shown]
     joint = [line for line in lines if not line.exposure][: _MOST_ROWS // 4]
@@ -76,27 +75,34 @@ def _forest(view: View, lines: Sequence[Line], series: dict[str, pd.DataFrame]) 
     cells = view.cells(next(iter(series.values())))
     labels: list[str] = []
     texts, places, headings = [], [], []
+    grouped = any(line.kind in ("categories", "spline") for line in lines)
     for _, run in groupby(enumerate(lines), lambda each: (each[1].exposure, each[1].subject)):
         for order, (index, line) in enumerate(run):
-            grouped = line.kind in ("categories", "spline")
             if grouped and order == 0:
                 headings.append(len(labels))
                 labels.append(_heading(view, line))
                 texts.append(_trend(view, line))
-            plain = line.comparison in ("", usual, f"{usual} of each")
-            labels.append(line.comparison if grouped else line.subject + f", {line.comparison}" * (not plain))
+            labels.append(line.comparison if grouped else _label(line, usual))
             texts.append(cells[index])
             places.append(len(labels) - 1)
     values = {name: np.full((3, len(labels)), np.nan) for name in series}
     for name, numbers in series.items():
         values[name][:, places] = view.scale.shown(numbers[VALUES].to_numpy(float).T)
-    axis = f"{view.measure}, {usual}" if usual else view.measure
+    axis = f"{view.measure}, {usual}" if usual and not grouped else view.measure
     shown = texts if len(series) == 1 else None
     return forest_figure(labels, values, axis, ratio=view.scale.ratio, texts=shown, headings=headings)
 
 
+def _label(line: Line, usual: str) -> str:
+    if line.comparison in ("", usual, f"{usual} of each"):
+        return line.subject
+    # The label may be cut short, but never what says how the exposure enters.
+    subject = wrapped(line.subject, 44, 1)
+    return subject + (", " if len(subject + line.comparison) < 46 else ",\n") + line.comparison
+
+
 def _heading(view: View, line: Line) -> str:
-    if line.kind == "spline":
+    if line.kind != "categories":
         return line.subject
     return f"{wrapped(line.subject, 45, 1)}, against {view.lines([line.exposure], joint=False)[0].comparison}"
 
@@ -108,10 +114,7 @@ def _trend(view: View, line: Line) -> str:
 
 def all_exposures(view: View) -> Plot:
     """A forest plot of more exposures than can be named."""
-    last_of = {
-        line.exposure: line for line in view.lines(view.exposures, False) if line.has_estimate and not line.level
-    }
-    numbers = view.numbers(list(last_of.values())).set_axis(list(last_of))
+    numbers = view.numbers(view.summary_lines(view.exposures)).set_axis(list(view.exposures))
     numbers = numbers.dropna(subset="estimate").sort_values("estimate")
     clear = (view.main_tests["judged"] < view.threshold)[numbers.index].to_numpy()
     estimate, low, high = view.scale.shown(numbers[VALUES].to_numpy(float).T)
@@ -150,13 +153,15 @@ def curves(view: View) -> Plot:
         figure.legend(*grid[0].get_legend_handles_labels(), loc="upper center", ncols=6, borderaxespad=0.1)
 
     caption = f"{view.measure} along each exposure, against its median (the dot){_with_intervals(view, 'bands')}."
-    if any(np.isfinite(view.exposures[name].lowest_limit) for name in names):
+    if np.isfinite([_limits(view, name) for name in names]).any():
         caption += (
-            " The dashed line is the limit of detection (LOD). In the grey area beyond it no value was seen, and the "
-            "curve is continued as a straight line."
+            " A dashed line is a limit of detection (LOD), and an arrow points to one outside the range shown. Beyond "
+            "a limit (grey) no value was seen, and the curve is continued as a straight line."
         )
-    if any(name in view.details.components for name in names):
-        caption += " A calculated exposure has no single limit to mark."
+    if any(name in view.details.components and _limits(view, name)[0] > 0 for name in names):
+        caption += " A calculated exposure is at its limit when all its components are."
+    if indicators := view.named("indicator"):
+        caption += f" A dichotomized exposure has no curve: {sentence_list(map(view.label, indicators), 5)}."
     return Plot("curves", caption + view.selection_note(len(names), len(splines)), figure)
 
 
@@ -178,21 +183,30 @@ def _curve(axes: Axes, view: View, name: str, table: pd.DataFrame, characters: i
         axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set_xlim(left, right)
     axes.set_xlabel(wrapped(view.label(name), characters), labelpad=2)
-    _mark_limits(axes, about, left, right)
+    _mark_limits(axes, *_limits(view, name))
     shown = view.scale.shown(table[VALUES].to_numpy(float).T)
     _effect_axis(axes, view, shown[0], shown[1:].ravel())
 
 
-def _mark_limits(axes: Axes, about: Any, left: float, right: float) -> None:
-    upper = getattr(about, "upper_limit", np.nan)
-    for limit in {about.lowest_limit, about.highest_limit, upper}:
+def _limits(view: View, name: str) -> tuple[float, float, float]:
+    """The lowest and highest lower limit, and the upper limit. A sum's is that of its components, summed."""
+    about = view.exposures[name]
+    if name in view.details.components:
+        described = view.tables["distributions"].set_index("measurement").loc[name]
+        return described["lowest_limit"], described["highest_limit"], np.nan
+    return about.lowest_limit, about.highest_limit, about.upper_limit
+
+
+def _mark_limits(axes: Axes, lowest: float, highest: float, upper: float) -> None:
+    left, right = axes.get_xlim()
+    for limit in dict.fromkeys([lowest, highest, upper]):
         if left <= limit <= right:
             axes.axvline(limit, color="#555555", linewidth=0.8, linestyle="--")
-    for start, end in ((left, about.lowest_limit), (upper, right)):
+    for start, end in ((left, lowest), (upper, right)):
         if start < end:
             axes.axvspan(start, end, color="#ececec", linewidth=0, zorder=0)
-    if np.isfinite(about.lowest_limit):
-        text = "← " * bool(about.highest_limit < left) + f"LOD {limit_range(about)}"
+    if np.isfinite(lowest):
+        text = "← " * bool(highest < left) + f"LOD {limit_range(lowest, highest)}"
         axes.text(0, 1.02, text, size=7, color="#555555", va="bottom", transform=axes.transAxes)
 
 
@@ -211,5 +225,5 @@ def _effect_axis(axes: Axes, view: View, estimates: np.ndarray, limits: np.ndarr
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis, *ends)
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylim(*ends)

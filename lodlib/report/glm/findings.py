@@ -28,6 +28,7 @@ _HANDLING = {
     "failed": "Not analysed",
 }
 _MOST_REASONS = 5
+_ESTIMATED_CUTS = "A cut point beyond the limit was not seen, and is the model's estimate."
 
 
 def outcome(view: View) -> list[Block]:
@@ -59,12 +60,12 @@ def exposures(view: View) -> list[Block]:
     columns = {
         "Exposure": [view.label(row.exposure) for row in rows],
         "Handling": [_HANDLING[row.handling] for row in rows],
-        "Lower limit": [limit_range(row) for row in rows],
-        "Below it": [DASH if row.exposure in view.details.components else f"{row.below:,.0f}" for row in rows],
+        "Lower limit": [limit_range(row.lowest_limit, row.highest_limit) for row in rows],
     }
-    if any(row.above for row in rows):
-        columns["Above an upper limit"] = [f"{row.above:,.0f}" for row in rows]
-    columns["Outside the limits"] = [f"{row.non_detects:,.0f} ({percent(row.share)})" for row in rows]
+    for head, side in {"Below the limit": "below", "Above an upper limit": "above"}.items():
+        if any(counts := [getattr(row, side) for row in rows]) or side == "below":
+            shares = [count * row.share / (row.non_detects or 1) for count, row in zip(counts, rows, strict=True)]
+            columns[head] = [f"{count:,} ({percent(share)})" for count, share in zip(counts, shares, strict=True)]
     low, high = map(exact_percent, (view.settings.triage.substitute_below, view.settings.triage.dichotomize_above))
     notes = {
         "modelled": "Modelled: the two-stage methods average over the values that a non-detect could have.",
@@ -76,14 +77,16 @@ def exposures(view: View) -> list[Block]:
         columns["Missing"] = [f"{row.missing:,.0f}" for row in rows]
         note.append("A missing value is not a non-detect, and the shares are of the values that were measured.")
     if view.details.components:
-        note.append("A calculated exposure is outside the limits wherever one of its components is.")
+        note.append("A calculated exposure counts as beyond a limit wherever one of its components is.")
     if view.details.account.weights:
         note.append("Counts and shares are not weighted.")
     caption = "How the values outside the detection limits were handled." + view.selection_note(len(rows))
     blocks: list[Block] = [Table.of_columns(caption, columns, (0, 1), " ".join(note))]
     if scored := [name for name in view.listed if view.kind(name) == "scores" and name in view.groups]:
         lines = [[view.label(name), "; ".join(map(group_range, view.groups[name]))] for name in scored]
-        blocks.append(Table(f"The {view.quantile}s of each exposure.", ["Exposure", "Groups"], lines, (0, 1)))
+        blocks.append(
+            Table(f"The {view.quantile}s of each exposure.", ["Exposure", "Groups"], lines, (0, 1), _ESTIMATED_CUTS)
+        )
     return blocks
 
 
@@ -100,10 +103,11 @@ def effects(view: View, names: Sequence[str]) -> Table:
     if any(np.isfinite(line.events) for line in lines):
         head = "Events" if view.settings.family == "cox" else "Cases"
         columns.append((head, _counts([line.events for line in lines])))
+    numbers["share"] *= np.sign(numbers["estimate"])
     cells = [_cell(line, text) for line, text in zip(lines, view.cells(numbers), strict=True)]
     columns.append((view.scale.title(view.confidence), cells))
     for head, key, form in (
-        ("Share", "share", percent),
+        ("Share", "share", "{:+.1%}".format),
         ("p", "p_value", p_value),
         ("Adjusted p", "p_adjusted", p_value),
     ):
@@ -111,7 +115,9 @@ def effects(view: View, names: Sequence[str]) -> Table:
             columns.append((head, ["" if np.isnan(x) else form(x) for x in numbers[key]]))
 
     reasons = {
-        f"{line.subject}: {note.rstrip('.')}.": None for line, note in zip(lines, numbers["note"], strict=True) if note
+        f"{line.subject}: {note.rstrip('.')}.": None
+        for line, note, p in zip(lines, numbers["note"], numbers["p_value"], strict=True)
+        if note and np.isnan(p) and (view.confidence or line.kind != "indicator")
     }
     header, texts = zip(*columns, strict=True)
     return Table(
@@ -137,13 +143,10 @@ def _cell(line: Line, text: str) -> str:
 
 def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
     settings, several = view.settings, len(view.exposures) > 1
-    covariates = view.words.covariates(settings.covariates)
-    if settings.modifier and view.label(settings.modifier) not in covariates:
-        covariates.append(view.label(settings.modifier))
     if several and settings.one_at_a_time:
-        notes = [f"Each exposure has a model of its own{adjusted_for(covariates)}."]
+        notes = [f"Each exposure has a model of its own{adjusted_for(view.covariates)}."]
     else:
-        held = sentence_list([*["the other exposures"] * several, *covariates])
+        held = sentence_list([*["the other exposures"] * several, *view.covariates])
         notes = [f"Adjusted for {held}." if held else "Not adjusted for anything."]
     if view.details.account.weights:
         notes.append("Estimates are weighted.")
@@ -155,8 +158,11 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
         notes.append("A non-detect counts towards each group by its chance of lying there.")
     if any(len(view.groups[line.exposure]) < (settings.quantiles or 4) for line in lines if line.kind == "reference"):
         notes.append("Groups that a limit or equal values leave indistinguishable are merged.")
+    shown = (view.exposures[line.exposure] for line in lines if line.exposure)
+    if any(about.iqr_low < about.lowest_limit or about.iqr_high > about.upper_limit for about in shown):
+        notes.append("A percentile beyond the limit was not seen, and is the model's estimate.")
     if has_shares:
-        notes.append("Share: the exposure's part of the effects in its direction, so each direction adds up to 100%.")
+        notes.append("Share: the exposure's part of the sum of the positive (+) or of the negative (-) coefficients.")
     notes += [
         f"{group}: {sentence_list(view.label(name) for name in members if view.kind(name) != 'indicator')}."
         for group, members in settings.groups.items()

@@ -40,6 +40,8 @@ REFERENCES = {
     "93(1):147-161.",
     "Keil et al. 2020": "Keil AP, Buckley JP, O'Brien KM, et al. (2020). A quantile-based g-computation approach to "
     "addressing the effects of exposure mixtures. Environmental Health Perspectives 128(4):047004.",
+    "Korn and Graubard 1990": "Korn EL, Graubard BI (1990). Simultaneous testing of regression coefficients with "
+    "complex survey data: use of Bonferroni t statistics. The American Statistician 44(4):270-276.",
     "Prentice and Zhao 2018": "Prentice RL, Zhao S (2018). Nonparametric estimation of the multivariate survivor "
     "function: the multivariate Kaplan-Meier estimator. Lifetime Data Analysis 24(1):3-27.",
     "Rao and Wu 1988": "Rao JNK, Wu CFJ (1988). Resampling inference with complex survey data. Journal of the American "
@@ -69,7 +71,7 @@ def _model(view: View) -> Iterator[str]:
     response = words.covariates([f"I({settings.outcome})"])[0] if view.scale.base else view.outcome
     yield (
         f"We used {model} to relate {'the hazard of ' * bool(settings.event)}{response} to {exposures}"
-        f"{adjusted_for(words.covariates(settings.covariates))}, in {size(view)}."
+        f"{adjusted_for(view.covariates)}, in {size(view)}."
     )
     if settings.subset:
         yield f"The analysis was restricted to those in which {words.expression(settings.subset)}."
@@ -214,7 +216,10 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     if COPULA in view.estimated and details.rounded:
         yield "The copula method's curves took tied values as spread evenly over their intervals."
     if settings.missing_exposures == "model" and any(row.missing for row in view.exposures.values()):
-        yield "A missing exposure was treated as a value without bounds, assumed to be missing at random."
+        yield (
+            "A missing exposure was treated as a value without bounds, assumed to be missing at random. Observations "
+            "that lacked a dichotomized exposure were left out, and other methods left out all that lacked one."
+        )
 
 
 def _by_likelihood(view: View, method: str) -> bool:
@@ -254,6 +259,8 @@ def _inference(view: View) -> Iterator[str]:
     if view.confidence:
         reference = f", from {t_distribution(account)}" if account.has_design else ""
         yield f"Intervals are {exact_percent(view.confidence)} Wald intervals{reference}."
+    if (view.of(view.method, view.tables["tests"])["df"] > 1).any() and (view.details.resampled or account.has_design):
+        yield "Tests of several coefficients used the adjusted Wald F statistic (Korn and Graubard 1990)."
     if view.confidence and settings.adjustment:
         yield multiplicity(view)
     if len(view.tables["proportional_hazards"]):

@@ -1,9 +1,11 @@
 """The sentences that open a glm analysis."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lodlib.config.glm import JOINT_TERM
-from lodlib.report.formatting import capitalised, counted, number, p_equals, sentence_list
+from lodlib.report.formatting import capitalised, counted, p_equals, sentence_list
 from lodlib.report.glm.view import VALUES, Line, View
 
 _MOST_NAMED = 5
@@ -11,8 +13,8 @@ _MOST_NAMED = 5
 
 def opening(view: View) -> list[str]:
     tests = view.main_tests
-    known = view.numbers(lines := [line for line in view.lines(view.listed) if line.has_estimate and not line.level])
-    lines = [line for line, estimate in zip(lines, known["estimate"], strict=True) if np.isfinite(estimate)]
+    lines = view.summary_lines(view.listed) + view.estimate_lines([])
+    lines = [line for line, value in zip(lines, view.numbers(lines)["estimate"], strict=True) if np.isfinite(value)]
     last_of = {line.exposure: line for line in lines}
     clearest = next((last_of[name] for name in tests.index if name in last_of), None)
     joint = next((line for line in lines if line.kind == "joint" and line.term == JOINT_TERM), None)
@@ -24,7 +26,10 @@ def opening(view: View) -> list[str]:
     elif len(view.exposures) == 1 or tests["judged"].isna().all():
         sentences = [f"Among {size(view)}, {_effect(view, clearest)}."]
     else:
-        sentences = [_count(view), f"The smallest p-value was for {clearest.subject}: {_effect(view, clearest)}."]
+        sentences = [
+            _count(view),
+            f"The smallest p-value was for {clearest.subject}: {_effect(view, clearest, False)}.",
+        ]
     if view.confidence is None:
         sentences.append("There are no confidence intervals, so nothing can be said about chance.")
     return [*sentences, *_interactions(view)]
@@ -40,47 +45,48 @@ def size(view: View) -> str:
 
 
 def _count(view: View) -> str:
-    judged, threshold = view.main_tests["judged"].dropna(), view.threshold
-    clear = [view.marked_label(name) for name in judged.index[judged < threshold]]
-    alone = ", each taken alone," if view.settings.one_at_a_time else ""
-    adjusted = "after" if view.settings.adjustment else "without"
+    judged = view.main_tests["judged"].dropna()
+    clear = [view.marked_label(name) for name in judged.index[judged < view.threshold]]
+    alone = " taken one at a time" if view.settings.one_at_a_time else ""
+    rule = f"p < {view.threshold:g} {'after' if view.settings.adjustment else 'before'} adjustment for multiple testing"
+    count = "none was" if not clear else "1 was" if len(clear) == 1 else f"{len(clear):,} were"
+    names = f": {sentence_list(clear, _MOST_NAMED)}" if len(clear) > 1 else ""
     return (
-        f"Among {size(view)}, {f'{len(clear):,}' if clear else 'none'} of {counted(len(judged), 'exposure')}{alone} "
-        f"{'were' if len(clear) > 1 else 'was'} associated with {view.outcome} at p < {threshold:g}, "
-        f"{adjusted} adjustment for multiple testing{': ' * bool(clear)}{sentence_list(clear, _MOST_NAMED)}."
+        f"Of {counted(len(judged), 'exposure')}{alone} in {size(view)}, {count} associated with {view.outcome} "
+        f"({rule}){names}."
     )
 
 
-def _effect(view: View, line: Line) -> str:
-    """A clause such as "the odds ratio for diabetes was 1.26 (95% CI 1.03 to 1.55) per doubling of Cadmium"."""
-    subject = f"the {view.scale.name.lower()} for {view.outcome}" if view.scale.ratio else view.outcome
+def _effect(view: View, line: Line, named: bool = True) -> str:
+    """A clause such as "the odds ratio for diabetes was 1.26 (95% CI 1.03 to 1.55) per doubling of Cadmium".
+
+    Unless they are to be `named`, the sentence has given the outcome and the exposure already.
+    """
+    subject = f"the {view.scale.name.lower()}" + f" for {view.outcome}" * named if view.scale.ratio else view.outcome
     estimate, low, high = view.numbers([line]).loc[0, VALUES]
     start = f"{subject} was {view.scale.phrase(estimate, low, high, view.settings.confidence)}"
-    tests = [each for each in view.lines([line.exposure] if line.exposure else [], joint=False) if each.kind == "test"]
-    p = dict(zip((each.term for each in tests), view.numbers(tests)["p_value"], strict=True))
+    of = f" of {line.subject}" * named
     match line.kind:
         case "joint":
-            members = line.subject[0].lower() + line.subject[1:]
-            if line.comparison.endswith(" of each"):
-                return f"{start} {line.comparison.removesuffix(' of each')} of {members}"
-            return f"{start} for a step in {members}"
+            step = line.comparison.removesuffix(" of each") if line.comparison.startswith("per") else "for a step"
+            return f"{start} {step} of {line.subject[0].lower()}{line.subject[1:]}"
         case "indicator":
-            return f"{start} for {line.subject} {line.comparison}"
+            return f"{start} for {f'{line.subject} ' * named}{line.comparison}"
         case "categories":
-            groups = f"in the highest {view.quantile} of {line.subject} against the lowest"
-            if len(view.groups[line.exposure]) < (view.settings.quantiles or 4):
-                first, *_, last = (each.group for each in view.groups[line.exposure])
-                groups = f"in {view.quantile} {last} of {line.subject} against {first}"
-            return f"{start} {groups}{_tested(p, {'trend': 'a trend'})}"
+            first, *_, last = (each.group for each in view.groups[line.exposure])
+            groups = f"{last}{of} against {first}"
+            if len(view.groups[line.exposure]) == (view.settings.quantiles or 4):
+                groups = f"the highest {view.quantile}{of} against the lowest"
+            return f"{start} in {groups}{_tested(view, line, {'trend': 'a trend'})}"
         case "spline":
-            point = f"at the 75th percentile of {line.subject} ({number(view.exposures[line.exposure].iqr_high)})"
-            tested = _tested(p, {"overall": "any association", "nonlinear": "non-linearity"})
-            return f"{start} {point} against its median{tested}"
-    return f"{start} {line.comparison} of {line.subject}"
+            tested = _tested(view, line, {"overall": "any association", "nonlinear": "non-linearity"})
+            return f"{start} at the 75th percentile{of} against the median{tested}"
+    return f"{start} {line.comparison}{of}"
 
 
-def _tested(p_values: dict[str, float], tests: dict[str, str]) -> str:
-    made = [f"{p_equals(p_values[test])} for {what}" for test, what in tests.items() if p_values.get(test, np.nan) >= 0]
+def _tested(view: View, line: Line, tests: dict[str, str]) -> str:
+    p_values = view.numbers([replace(line, term=test) for test in tests])["p_value"]
+    made = [f"{p_equals(p)} for {what}" for p, what in zip(p_values, tests.values(), strict=True) if p >= 0]
     return f" ({'; '.join(made)})" if made else ""
 
 

@@ -12,7 +12,7 @@ from lodlib.analyses.glm.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.glm import JOINT_TERM, Analysis
 from lodlib.report import scales
-from lodlib.report.formatting import capitalised, number, plain
+from lodlib.report.formatting import capitalised, plain
 from lodlib.report.wording import Words
 
 MOST_LISTED = 50  # exposures in a table
@@ -63,6 +63,9 @@ class View:
         self.exposures: dict[str, Any] = {row.exposure: row for row in self.tables["exposures"].itertuples()}
         self.levels: list[str] = list(self.tables["by_modifier"]["level"].unique())
         self.quantile = _QUANTILES.get(settings.quantiles or 4, "quantile group")
+        self.covariates = self.words.covariates(settings.covariates)
+        if settings.modifier and self.label(settings.modifier) not in self.covariates:
+            self.covariates.append(self.label(settings.modifier))
         self._numbers: dict[str, pd.DataFrame] = {}
 
         self.outcome, logarithm = self.words.quantity(settings.event or settings.outcome)
@@ -114,7 +117,8 @@ class View:
         if method not in self._numbers:
             self._numbers[method] = self._gathered(method)
         keys = [[line.exposure for line in lines], [line.term for line in lines], [line.level for line in lines]]
-        return self._numbers[method].reindex(pd.MultiIndex.from_arrays(keys)).reset_index(drop=True)
+        found = self._numbers[method].reindex(pd.MultiIndex.from_arrays(keys))
+        return found.reset_index(drop=True).fillna({"note": ""})
 
     def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = VALUES) -> list[str]:
         return self.scale.cells(*numbers[list(columns)].to_numpy(float).T)
@@ -138,11 +142,12 @@ class View:
     def _at_quartiles(self, method: str) -> Iterator[dict[str, Any]]:
         """A spline's coefficients mean little, so its curve is read at the first and third quartiles."""
         curves = self.of(method, self.tables["curves"])
+        sizes = self.of(method, self.estimates).groupby("exposure")["n"].first()
         for name, curve in curves[curves["level"] == ""].groupby("exposure", sort=False):
             about, grid = self.exposures[name], curve[["value", *VALUES]].to_numpy(float).T
             for term, value in (("P25", about.iqr_low), ("P75", about.iqr_high)):
                 heights = (np.interp(value, grid[0], column, np.nan, np.nan) for column in grid[1:])
-                yield {"exposure": name, "term": term, "n": about.n, **dict(zip(VALUES, heights, strict=True))}
+                yield {"exposure": name, "term": term, "n": sizes[name], **dict(zip(VALUES, heights, strict=True))}
 
     @cached_property
     def main_tests(self) -> pd.DataFrame:
@@ -179,6 +184,14 @@ class View:
                 found.append(Line(own[0].subject, _TESTS["interaction"], "test", name, "interaction"))
         return [*found, *self._joint_lines()] if joint else found
 
+    def estimate_lines(self, names: Iterable[str]) -> list[Line]:
+        """The lines that have an estimate for everyone."""
+        return [line for line in self.lines(names) if line.has_estimate and not line.level]
+
+    def summary_lines(self, names: Iterable[str]) -> list[Line]:
+        """One line for each exposure: its slope, its highest category, or its curve at the third quartile."""
+        return [self._own_lines(name)[-1] for name in names]
+
     @cached_property
     def _tests(self) -> dict[str, list[str]]:
         tests = self.of(self.method, self.tables["tests"])
@@ -208,7 +221,7 @@ class View:
             points = {"P25": ("25th", about.iqr_low), "P75": ("75th", about.iqr_high)}
             return [
                 replace(
-                    line, comparison=f"{nth} percentile ({number(x)}) vs median ({number(about.median)})", term=term
+                    line, comparison=f"{nth} percentile ({plain(x, 3)}) vs median ({plain(about.median, 3)})", term=term
                 )
                 for term, (nth, x) in points.items()
             ]
@@ -246,12 +259,11 @@ class View:
 def group_range(group: Any) -> str:
     """A row of the table of categories, as in "Q2 (0.12 to 0.25)"."""
     if np.isnan(group.low) or np.isnan(group.high):
-        span = f"up to {number(group.high)}" if np.isnan(group.low) else f"over {number(group.low)}"
+        span = f"up to {plain(group.high, 3)}" if np.isnan(group.low) else f"over {plain(group.low, 3)}"
     else:
-        span = f"{number(group.low)} to {number(group.high)}"
+        span = f"{plain(group.low, 3)} to {plain(group.high, 3)}"
     return f"{group.group} ({span})"
 
 
-def limit_range(about: Any) -> str:
-    """An exposure's lower limit, or the range of its limits."""
-    return " to ".join(dict.fromkeys(map(plain, (about.lowest_limit, about.highest_limit))))
+def limit_range(lowest: float, highest: float) -> str:
+    return " to ".join(dict.fromkeys(map(plain, (lowest, highest))))
