@@ -15,7 +15,7 @@ from lodlib.config.scalars import NUMERIC_PLACE
 from lodlib.errors import InputError, listing
 
 # What else is in results/, and the names that Windows keeps for devices.
-_TAKEN = re.compile(r"validation|report\.(html|docx)|(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+_TAKEN = re.compile(r"validation|report(\..*)?\.(html|docx)|(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
 
 
 def complete_config(config: Mapping[str, Any]) -> Settings:

@@ -81,7 +81,10 @@ def test_python_values_are_accepted():
         ("  load:", "load:", "'load'. If it is an analysis, indent it"),
         ("data: cohort.csv", "", "'data' is missing"),
         ("load:", "../load:", "becomes a folder"),
-        *(("load:", f"{name}:", "are taken") for name in ("validation", "Validation", "REPORT.docx", "aux", "Con.1")),
+        *(
+            ("load:", f"{name}:", "are taken")
+            for name in ("validation", "Validation", "Report.outdated.docx", "aux", "Con.1")
+        ),
         ("data:", "labels: {age: Age, in years}\ndata:", "labels.in years .*has a comma"),
     ],
 )
