@@ -11,7 +11,7 @@ from lodlib.reading.numbers import IDENTIFIER, PLAIN
 from lodlib.reading.table import fold
 
 # The config's true, and its yes in a column without that word, match all of these. R writes T and F.
-_TRUTH = dict.fromkeys(("true", "yes", "t", "y"), 1.0) | dict.fromkeys(("false", "no", "f", "n"), 0.0)
+_TRUTH = dict.fromkeys(("true", "yes", "on", "t", "y"), 1.0) | dict.fromkeys(("false", "no", "off", "f", "n"), 0.0)
 _IDENTIFIER = re.compile(IDENTIFIER)
 
 
@@ -37,7 +37,7 @@ def is_flagged(column: pd.Series | np.ndarray, values: Any) -> np.ndarray:
     for value in as_list(values):
         wanted = {flag_key(value)}
         truth = float(value) if isinstance(value, bool) else None
-        if isinstance(value, str) and fold(value) in ("yes", "no") and fold(value) not in keys:
+        if isinstance(value, str) and fold(value) in ("yes", "no", "on", "off") and fold(value) not in keys:
             truth = _TRUTH[fold(value)]
         if truth is not None:
             wanted |= {truth, *(word for word, meaning in _TRUTH.items() if meaning == truth)}

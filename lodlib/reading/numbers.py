@@ -55,10 +55,19 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
+def _fitting(cells: pa.Array, pattern: str) -> pa.Array:
+    return cells.filter(matches(cells, pattern))
+
+
 def content(cells: pa.Array) -> bytes:
     """All the cells' text end to end, which is searched far sooner than each cell in turn."""
-    data = cells.buffers()[2]
-    return b"" if data is None else data.to_pybytes()
+    _, offsets, data = cells.buffers()
+    if data is None or not len(cells):
+        return b""
+    ends = np.frombuffer(
+        offsets, np.int64 if cells.type == pa.large_string() else np.int32, cells.offset + len(cells) + 1
+    )
+    return data[ends[cells.offset] : ends[-1]].to_pybytes()
 
 
 def plain_numbers(cells: pa.Array) -> np.ndarray:
@@ -82,15 +91,15 @@ def in_ascii(cells: pa.Array) -> pa.Array:
 def marks_in(cells: pa.Array) -> Marks:
     found, text = dict.fromkeys(".,", False), content(cells)
     for mark in (mark for mark in found if mark.encode() in text):
+        marked = cells.filter(pc.match_substring(cells, mark))
         # The first cells nearly always decide, which spares the search through a long column.
         found[mark] = any(
-            (matches(part, RESULT) & matches(part, _DECIMAL[mark]) & ~matches(part, EITHER_WAY[mark])).any()
-            for part in (cells[:100], cells[100:])
+            not matches(_fitting(_fitting(part, RESULT), _DECIMAL[mark]), EITHER_WAY[mark]).all()
+            for part in (marked[:100], marked[100:])
         )
     if not (candidates := matches(cells, "[.,][0-9]{3}[.,]")).any():
         return Marks(found["."], found[","])
-    both = cells.filter(candidates)
-    both = both.filter(matches(both, RESULT))
+    both = _fitting(cells.filter(candidates), RESULT)
     grouped = {mark: bool(matches(both, _GROUPED[mark]).any()) for mark in ".,"}
     return Marks(found["."] or grouped["."], found[","] or grouped[","], any(grouped.values()))
 

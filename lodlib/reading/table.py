@@ -16,21 +16,8 @@ from lodlib.errors import InputError, suggestion
 ROWS_PER_FILE = 2**32
 
 
-class _AlsoAMapping(Mapping[str, Any]):
-    """For callers that still index these records by key."""
-
-    def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
-
-    def __iter__(self) -> Any:
-        return iter(vars(self))
-
-    def __len__(self) -> int:
-        return len(vars(self))
-
-
 @dataclass(frozen=True)
-class FlowStep(_AlsoAMapping):
+class FlowStep:
     """One line of the account of rows: why some were left out, how many, and how many remain."""
 
     step: str
@@ -39,7 +26,7 @@ class FlowStep(_AlsoAMapping):
 
 
 @dataclass(frozen=True)
-class SourceFile(_AlsoAMapping):
+class SourceFile:
     path: str
     sha256: str
 

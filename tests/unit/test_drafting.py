@@ -126,3 +126,58 @@ def test_the_meaning_of_a_word_is_not_guessed(draft, tmp_path):
 def test_a_distant_file_keeps_its_full_path(tmp_path):
     (file := tmp_path / "lab.csv").write_text("id,Hg\n1,<1\n2,3\n")
     assert read_config(draft_study(tmp_path / "my" / "study", [file]))["data"] == {"file": file.as_posix()}
+
+
+def draft_of(tmp_path, **files):
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    return read_config(draft_study(tmp_path, [tmp_path / f"{name}.csv" for name in files]))
+
+
+LAB = "batch,ID,visit,Hg\n1,1,1,<1\n1,1,2,2\n2,2,1,3\n"
+
+
+@pytest.mark.parametrize(
+    ("other", "keys"),
+    [
+        ("id,age\n2,40\n1,30\n", {"join_on": "id", "many_to_one": True}),
+        ("id,visit,bmi,age,sex\n1,1,20,30,F\n1,2,21,31,F\n2,1,22,40,M\n", {"join_on": ["id", "visit"]}),
+        ("person,age\n1,30\n2,40\n", {"join_on": "FILL_IN"}),
+    ],
+)
+def test_the_key_of_several_files_is_found(tmp_path, other, keys):
+    config = draft_of(tmp_path, other=other, lab=LAB)
+    files = [source["file"] for source in config["data"].pop("files")]
+    assert (config["data"], list(config["measurements"])) == (keys, ["Hg"])
+    assert files == (["lab.csv", "other.csv"] if "many_to_one" in keys else ["other.csv", "lab.csv"])
+
+
+def test_files_with_the_same_columns_are_stacked(tmp_path):
+    assert draft_of(tmp_path, a=LAB, b=LAB)["data"] == {"stack": [{"file": "a.csv"}, {"file": "b.csv"}]}
+
+
+def test_all_forms_of_nhanes_comment_codes(draft):
+    pairs = {"LBXBPB": "LBDBPBLC", "LBDBPBSI": "LBDBPBLC", "URXMHNC": "URDMCHLC", "LBXPFOA": "LBDPFOAL"}
+    pairs |= {"LBX074": "LBD074LC", "LBX074LA": "LBD074LC", "SSNPFOA": "SSNPFOAL"}
+    columns = {}
+    for value, flag in pairs.items():
+        columns |= {value: [0.07, 0.1, 2], flag: [1, 0, 0]}
+    found = draft(**columns, LBXTC=[150, 160, 170], LBDHDL=[40, 50, 60])["measurements"]
+    assert found == {value: {"below": {flag: 1}, "filled_with": "lod_sqrt2"} for value, flag in pairs.items()}
+
+
+def test_metric_units_are_converted(draft):
+    config = draft(id=[1, 2], analyte=["Pb"] * 2, result=["<1", "0.002"], unit=["ug/L", "mg/L"])
+    assert config["measurements"] == {"Pb": {"units": {"ug/L": 1, "mg/L": 1000}}}
+
+
+def test_two_nhanes_cycles_give_a_weighted_analysis(public_data, tmp_path):
+    names = ("UM_I", "UHM_G", "DEMO_I", "DEMO_G")
+    path = draft_study(tmp_path, [public_data / "nhanes" / f"{name}.xpt" for name in names])
+    head, marker, templates = path.read_text("utf-8").partition("# analyses:")
+    config = safe_load(head + re.sub("(?m)^# ", "", marker + templates))
+    assert [(len(part["files"]), part["join_on"]) for part in config["data"]["stack"]] == [(2, "SEQN")] * 2
+    cadmium = {"label": "Cadmium, urine (ug/L)", "below": {"URDUCDLC": 1}, "filled_with": "lod_sqrt2"}
+    assert (config["measurements"]["URXUCD"], len(config["measurements"])) == (cadmium, 13)
+    for analysis in config["analyses"].values():
+        assert [analysis[key] for key in ("weights", "strata", "cluster")] == ["WTSA2YR / 2", "SDMVSTRA", "SDMVPSU"]

@@ -161,7 +161,7 @@ def test_units_that_differ_between_stacked_files():
     data = {"stack": ["a.csv", "b.csv"], "long": LAYOUT}
     with pytest.raises(InputError, match="'creatinine' has mixed units: mg/dL, g/L"):
         read(data)[0].with_columns(["creatinine"])
-    with pytest.raises(InputError, match="corrected by column 'creatinine'.*has mixed units"):
+    with pytest.raises(InputError, match="'creatinine' has mixed units"):
         read(data, Cd={**CADMIUM, "divide_by": "creatinine"})
     write(b=LONG.replace("mg/dL", "g/L").replace("3,F,a,Pb", "1,F,a,Pb"))
     found = read(data, Pb={"divide_by": "creatinine"}, creatinine={"units": {"mg/dL": 1, "g/L": 100}})[1]

@@ -201,3 +201,66 @@ def test_a_logarithm_on_the_log_scale_is_warned_of(name, warned):
     table = read_table(pd.DataFrame({name: [1.5, 2.5]}), {})
     assert ("takes the log again" in str(read_measurements(table, {name: {}})[name].warnings)) == warned
     assert not read_measurements(table, {name: {"scale": "linear"}})[name].warnings
+
+
+def test_a_divisor_with_limits_gives_intervals():
+    specs = {"x": {"divide_by": "cr"}, "cr": {"limit": 2, "quantitation_limit": 4}}
+    x = ["8", "8", "8", "<8", "<8", ">8", ">8", "<8"]
+    table = read_table(pd.DataFrame({"x": x, "cr": ["ND", "BLQ", ">16", "BLQ", "ND", "ND", ">16", ">16"]}), specs)
+    ratio = read_measurements(table, {"x": specs["x"]})["x"]
+    assert_bounds(ratio, (4, INF), (2, 4), (-INF, 0.5), (-INF, 4), (NAN, NAN), (4, INF), (NAN, NAN), (-INF, 0.5))
+    assert "both outside their limits in 2 rows" in ratio.warnings[-1]
+    assert_equal(ratio.limit[ratio.below], ratio.upper[ratio.below])
+
+
+def test_a_specific_gravity_outside_its_range():
+    x = read({"specific_gravity": {"column": "sg", "reference": 1.02}}, x=[3, 3], sg=["<1.005", ">1.030"])
+    assert_allclose([x.lower, x.upper], [[12, -INF], [INF, 2]])
+
+
+def test_a_ratio_lies_within_its_interval():
+    rng = np.random.default_rng(3)
+    top, bottom = rng.normal(1, 2, 400), np.exp(rng.normal(size=400))
+
+    def cells(values, low, high):
+        return np.select([values < low, values > high], [f"<{low}", f">{high}"], values.astype(str))
+
+    ratio = read({"divide_by": "d", "scale": "linear"}, x=cells(top, -1, 3), d=cells(bottom, 0.5, 2))
+    known = ~ratio.missing
+    assert known.mean() > 0.9
+    assert (ratio.lower[known] <= (top / bottom)[known]).all() and ((top / bottom)[known] <= ratio.upper[known]).all()
+
+
+@pytest.mark.parametrize(("filled_with", "limit"), [("lod", 0.5), ("lod_half", 1), ("lod_sqrt2", 0.5 * 2**0.5)])
+def test_filled_with(filled_with, limit):
+    x = read({"below": {"f": 1}, "filled_with": filled_with}, x=[0.5, 2, NAN], f=[1, 0, NAN])
+    assert_allclose([x.upper, x.limit], [[limit, 2, NAN], [limit, limit, NAN]])
+
+
+def test_a_rounded_substitute_puts_no_detected_value_under_the_limit():
+    x = read({"below": {"f": 1}, "filled_with": "lod_sqrt2"}, x=[0.013, 0.018, 0.02], f=[1, 0, 0])
+    assert_equal(x.limit, [0.018] * 3)
+
+
+def test_two_columns_of_bounds():
+    x = read({"lower_bound": "lo"}, lo=[0, NAN, 13, 40, 90, 90, NAN], x=[12, 12, 24, 40, NAN, INF, NAN])
+    assert_bounds(x, (-INF, 12), (-INF, 12), (13, 24), (40, 40), (90, INF), (90, INF), (NAN, NAN))
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ({"filled_with": "lod", "limit": 1}, "no flag column is named"),
+        ({"lower_bound": "other", "limit": 1}, "no use for limit"),
+        ({"lower_bound": "other"}, "under its lower bound"),
+        ({"below": {"other": 5}, "above": {"other": 5}, "limit": 1, "upper_limit": 9}, "not at or outside a limit"),
+    ],
+)
+def test_keys_that_cannot_work_are_refused(spec, message):
+    with pytest.raises(InputError, match=message):
+        read(spec, x=[2], other=[5])
+
+
+@pytest.mark.parametrize("flags", [[1, 0], ["Y", "N"], [True, False], ["yes", "no"]])
+def test_yes_matches_any_way_of_saying_it(flags):
+    assert read({"below": {"f": "yes"}}, x=[1, 2], f=flags).below.tolist() == [True, False]

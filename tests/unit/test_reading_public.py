@@ -120,6 +120,7 @@ def test_send(read, value):
 def test_outcomes(read, file, name, spec, counts):
     values = read("outcomes", file, {name: spec})[1][name]
     assert (values.below.sum(), values.above.sum(), values.missing.sum()) == counts
+    assert not values.warnings
 
 
 def test_nhanes_metals_read_without_a_warning(read, public_data):
@@ -148,3 +149,27 @@ def test_two_nhanes_cycles(read, public_data):
         rows = (table.frame["cycle"] == cycle).to_numpy()
         np.testing.assert_equal(cadmium.upper[rows], np.where(raw["URDUCDLC"] == 1, limit, raw["URXUCD"]))
         np.testing.assert_equal(cadmium.below[rows], raw["URDUCDLC"] == 1)
+
+
+def test_filled_with_gives_the_codebooks_limits(read, public_data):
+    config = yaml.safe_load((public_data / "nhanes" / "metals.yaml").read_text())
+    specs = {
+        name: {"below": spec["below"], "filled_with": "lod_sqrt2"} for name, spec in config["measurements"].items()
+    }
+    for name, values in read("nhanes", config["data"], specs)[1].items():
+        assert not values.warnings
+        assert not (values.lower < values.limit)[values.detected].any()
+        # Lead's 0.02 has one significant digit, and so gives 0.028 for 0.03.
+        np.testing.assert_allclose(values.upper[values.below], config["measurements"][name]["limit"], rtol=0.06)
+
+
+def test_no_false_alarm_on_laboratory_files(read):
+    limits = {"file": "cytokine_limits.csv", "analyte": "Analyte", "limit": "LoD"}
+    names = read("lab-files", "cytokines.csv", {})[0].frame.columns[6:]
+    cytokines = {"file": "cytokines.csv", "limit_table": limits}, {name: {"words": {"below": "-"}} for name in names}
+    layout = {"sample": ["WellName", "SampleDate"], "analyte": "Constituent", "value": "Result", "unit": "Units"}
+    specs = {name: {"units": {"mg/L": 1, "ug/L": 0.001}} for name in ("Ethylbenzene", "Toluene", "TPH", "Nitrate")}
+    wells = {"file": "wells_long.csv", "long": {**layout, "duplicates": "separate"}}, specs
+    for data, specs in (cytokines, wells):
+        table, found = read("lab-files", data, specs)
+        assert table.warnings + [text for values in found.values() for text in values.warnings] == []

@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = (
 def decode(source: Source, raw: bytes) -> tuple[str, str, bool]:
     """The text, its encoding, and whether that is a guess."""
     path = source["file"]
-    require_size(path, max(raw.count(b"\n"), raw.count(b"\r")) - 1)
+    require_size(path, raw.count(b"\n" if b"\n" in raw else b"\r") - 1)
     text, encoding, guessed = _decoded(path, raw, source.get("encoding"))
     if "\0" in text and re.search(r"[\x01-\x08]", text):
         raise InputError(

@@ -19,11 +19,11 @@ from lodlib.reading.formats.decoding import decode
 from lodlib.reading.formats.grid import Grid, grid_of
 from lodlib.reading.formats.opening import CHUNK
 from lodlib.reading.numbers import looks_numeric
-from lodlib.reading.text import trimmed
+from lodlib.reading.text import trimmed, whole
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _BY_NAME = {"tab": "\t", "\\t": "\t", "space": " "}
-_HEAD = 120_000  # characters from which the separator is told
+_HEAD = 500_000  # characters from which the separator is told
 
 
 def read_delimited(source: Source, path: Path) -> Grid:
@@ -74,30 +74,39 @@ def _require_few_cells(name: str, path: Path, separator: str | None) -> None:
 
 def _regular_columns(name: str, raw: bytes, separator: str) -> list[pa.Array]:
     """The columns of a file whose every line is a row of the same length; else none. Arrow reads these far sooner."""
-    if separator == " " or not separator.isascii() or raw.count(b'"') % 2:
+    if separator == " " or not separator.isascii():
         return []
-    if b' "' in raw and re.search(rb'[\r\n%s] +"' % re.escape(separator.encode()), b"\n" + raw):
-        return []  # Arrow takes a quotation mark after a space for text
+    content = np.frombuffer(raw, np.uint8)
+    quotes = np.flatnonzero(content == ord('"'))
+    if len(quotes) % 2 or (content[quotes[::2] - 1] == ord(" ")).any():
+        return []  # Arrow takes an opening quotation mark after a space for text
     first = re.match(rb"[^\r\n]*", raw)
     width = len(next(_split(first[0].decode() if first else "", separator), []))
     require_size(name, 1, width)
     names = [str(position) for position in range(width)]
     # Arrow's reading thread must not hold Python's memory: releasing it while Python exits aborts the process.
-    copy = pa.BufferOutputStream()
-    copy.write(raw)
+    copy = pa.allocate_buffer(len(raw))
+    np.frombuffer(copy, np.uint8)[:] = content
     try:
         table = pyarrow.csv.read_csv(
-            copy.getvalue(),
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=CHUNK),
+            pa.BufferReader(copy),
+            pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=2**22),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()),
+                check_utf8=False,
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
         )
     except pa.ArrowInvalid:
         return []
-    breaks = raw.count(b"\n") + (raw.count(b"\r") - raw.count(b"\r\n") if b"\r" in raw else 0)
+    breaks = np.count_nonzero(content == ord("\n" if b"\n" in raw else "\r"))
     if not width or table.num_rows != breaks + (not raw.endswith((b"\n", b"\r"))):
         return []
-    return [trimmed(column.combine_chunks()) for column in table.columns]
+    pieces = table.columns
+    del table  # so that each column's pieces are freed once they are joined
+    return [trimmed(whole(pieces.pop(0))) for _ in names]
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:

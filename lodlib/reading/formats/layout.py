@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lodlib.errors import InputError, listing
@@ -63,8 +64,9 @@ def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
 
 
 def _layout(grid: Grid, names: dict[int, str], body: np.ndarray, others: dict[str, list[int]], about: str) -> Layout:
-    columns = {position: grid.columns[position].take(body).to_pandas().array for position in names}
-    frame = pd.DataFrame(columns, copy=False)
+    cells = pa.table([grid.columns[position] for position in names], names=list(map(str, names)))
+    is_one_run = len(body) and body[-1] - body[0] == len(body) - 1
+    frame = (cells.slice(body[0], len(body)) if is_one_run else cells.take(body)).to_pandas(use_threads=False)
     frame.columns = pd.Index(list(names.values()))
     return Layout(frame, body + 1, {reason: np.array(rows) + 1 for reason, rows in others.items()}, about)
 

@@ -118,6 +118,8 @@ def _check_distance(parsed: Parsed, end: _End, values: np.ndarray, beyond: np.nd
     else:
         return
     far, word = placed > last + too_far_in, "above" if end.inwards > 0 else "below"
+    if far.sum() < max(2, len(far) / 2):  # a few diluted samples may well have high limits
+        far = placed > last + 1.5 * too_far_in
     if not far.any() and len(values) >= 5 and placed.max() < first - too_far_out:
         far, word = ~far, end.side
     if far.any():

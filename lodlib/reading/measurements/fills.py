@@ -32,8 +32,9 @@ def limits_from_cells(parsed: Parsed, flagged: np.ndarray) -> np.ndarray:
     if not 0 < len(fills) <= _FEW:
         return limits
     # The cells are rounded: 0.013 gives 0.01838 where the limit is 0.018, and detected values of 0.018 show it.
-    lowest = np.min(parsed.number, where=parsed.kind == Kind.DETECTED, initial=np.inf)
-    if lowest > fills[0] and 0 < fills[0] - lowest * fraction <= last_digit(fills[0]) / 2:
+    detected = np.sort(parsed.number[parsed.kind == Kind.DETECTED])
+    lowest = detected.min(initial=np.inf)
+    if lowest > fills[0] and 0 < fills[0] - lowest * fraction <= _rounding_error(fills, detected):
         limits[flagged & (parsed.number == fills[0])] = lowest
     if len(fills) == 1 and not is_declared(parsed, "limit"):  # one limit for all
         limits[(parsed.kind == Kind.DETECTED) & (parsed.number >= np.nanmax(limits))] = np.nanmax(limits)
@@ -85,6 +86,11 @@ def _fraction(parsed: Parsed) -> float:
     return SUBSTITUTES[f"substitute_{parsed.spec['filled_with']}"]
 
 
+def _rounding_error(fills: np.ndarray, detected: np.ndarray) -> float:
+    """Half the last decimal to which the smallest numbers are written. Both arrays are sorted."""
+    return min(map(last_digit, [*fills[:10], *detected[:10]])) / 2
+
+
 def _check_both_ends(parsed: Parsed, flagged: np.ndarray, detected: np.ndarray) -> bool:
     if len(detected) < 8:
         return False
@@ -103,7 +109,7 @@ def _check_both_ends(parsed: Parsed, flagged: np.ndarray, detected: np.ndarray) 
 def _check_stated_fill(parsed: Parsed, flagged: np.ndarray, limit: np.ndarray, detected: np.ndarray) -> None:
     """`filled_with` must agree with a declared limit, and with where the detected values start."""
     fills, codes = np.unique(parsed.number[flagged], return_inverse=True)
-    slack = np.array([last_digit(fill) / 2 for fill in fills[:100]]).max() + 0.02 * np.abs(fills)
+    slack = _rounding_error(fills, detected) + 0.02 * np.abs(fills)
     off = flagged.copy()
     off[flagged] = np.abs(fills[codes] - _fraction(parsed) * parsed.declared["limit"][flagged]) > slack[codes]
     parsed.warn(

@@ -19,10 +19,16 @@ def is_pile(values: np.ndarray, counts: np.ndarray, beyond: int) -> bool:
         return False
     if size >= 5 and _stands_apart(values, counts):
         return True
+    towers = size >= 3 * counts[1:6].max()
+    if beyond and not (towers and size >= beyond / 2):
+        return False
     # Where ties are rare, a run of them is about geometric.
     near = counts[1:21]
     tie = (near.sum() - len(near) + 0.5) / (near.sum() + 1)
-    if counts[1:6].max() * 3 <= size and tie ** (size - 1) < _CHANCE and counts[1] <= 2:
+    if towers and counts[1] < 10 and (size >= 6 or tie ** (size - 1) < _CHANCE):
+        return True
+    steps = np.abs(np.diff(values[:6]))
+    if counts[1] < 10 and size >= max(5, 2 * counts[1:6].max()) and steps[0] > 2 * np.median(steps[1:]):
         return True
     # Where they are common, carry the neighbours' trend one step outwards, with room for curvature and for chance.
     neighbours = counts[1:4]

@@ -16,7 +16,7 @@ from lodlib.reading.cells import MISSING_WORDS, is_censoring, own_words
 from lodlib.reading.files import Source, as_list
 from lodlib.reading.flags import is_flagged
 from lodlib.reading.table import Table, counted, fold
-from lodlib.reading.text import as_cells, as_written
+from lodlib.reading.text import as_arrow, as_cells, as_written
 
 _WITH_UNIT = rf"^(?:[$€£] ?{numbers.PLAIN}|{numbers.PLAIN}(?: ?%| \pL[^0-9]*|[mµunkc]?[glm](?:/\pL+)?))$"
 _MANY_VALUES = 10  # more distinct numbers than a set of category codes is likely to have
@@ -75,18 +75,21 @@ class _Typing:
 def type_text_columns(
     table: Table, source: Source, measured: Mapping[str, Any], separator: str = "", only: Any = None
 ) -> Table:
-    """Type the columns (or `only` some) of a file that holds nothing but text.
+    """Type the columns (or `only` some) of a file that holds nothing but trimmed text.
 
     `measured` are the specs, by folded name, of the columns whose text the cell parser will read.
     """
     typing = _Typing(table, source, measured, separator=separator)
-    texts = {name: as_cells(table.frame[name]) for name in table.frame if only is None or name in only}
+    texts = {
+        str(name): _encoded(as_arrow(column)) for name, column in table.frame.items() if only is None or name in only
+    }
     if "decimal" not in source and texts:
-        typing.marks = numbers.marks_in(pa.concat_arrays([pc.unique(cells) for cells in texts.values()]))
+        typing.marks = numbers.marks_in(pa.concat_arrays([cells.dictionary for cells in texts.values()]))
     columns = {name: None if name in texts else table.frame[name].array for name in table.frame}
     for name, cells in texts.items():
         if words := typing.missing_words(name):
-            cells = pc.if_else(is_flagged(cells.to_pandas(), words), None, cells)
+            kept = pc.if_else(is_flagged(cells.dictionary.to_pandas(), words), None, cells.dictionary)
+            cells = _encoded(kept.take(cells.indices))
         if typing.stays_text(name):
             columns[name] = _levels(typing, name, cells)
         else:
@@ -128,7 +131,7 @@ def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -
             whole = content in ("integer", "boolean") and column.notna().all()
             column = column.infer_objects() if whole else column.astype(float)
         elif content.startswith("mixed"):  # numbers among text, as from a spreadsheet
-            return _from_text(typing, name, as_cells(column), measured)
+            return _from_text(typing, name, _encoded(as_cells(column)), measured)
     kind = column.dtype.kind
     if kind == "f" and column.dtype.itemsize < 8:
         return as_written(column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan))
@@ -138,19 +141,23 @@ def _from_typed(typing: _Typing, name: str, column: pd.Series, measured: bool) -
         )
     if kind in "iubf":
         return column.to_numpy(float, na_value=np.nan)
-    cells = as_cells(column)
+    cells = _encoded(as_cells(column))
     if measured:
         return _from_text(typing, name, cells, measured)
     return _levels(typing, name, cells)
 
 
-def _from_text(typing: _Typing, name: str, cells: pa.Array, measured: bool) -> Any:
-    """A column's values. Each distinct cell is looked at once, since long files repeat theirs."""
-    if cells.null_count == len(cells):
-        return np.full(len(cells), np.nan)
-    encoded = cells.dictionary_encode(null_encoding="encode")
-    values = _typed(typing, name, encoded.dictionary, encoded.indices.to_numpy(), measured)
-    return _levels(typing, name, cells) if values is None else values[encoded.indices.to_numpy()]
+def _encoded(cells: pa.Array) -> pa.DictionaryArray:
+    """The distinct cells, a blank among them, and each row's position in those. Long files repeat most cells."""
+    return cells.dictionary_encode(null_encoding="encode")
+
+
+def _from_text(typing: _Typing, name: str, cells: pa.DictionaryArray, measured: bool) -> Any:
+    rows = cells.indices.to_numpy()
+    values = _typed(typing, name, cells.dictionary, rows, measured)
+    if isinstance(values, pa.Array):
+        return values.take(rows).to_pandas().array
+    return _levels(typing, name, cells) if values is None else values[rows]
 
 
 def _typed(typing: _Typing, name: str, cells: pa.Array, rows: np.ndarray, measured: bool) -> Any:
@@ -162,14 +169,14 @@ def _typed(typing: _Typing, name: str, cells: pa.Array, rows: np.ndarray, measur
             f"holds {typing.examples(cells, rows, doubtful)}, where the mark may be a decimal mark or separate "
             'thousands. Under data, set `decimal: "."` or `decimal: ","`.',
         )
-        return cells.to_pandas().array
+        return cells
     if measured and b"<" in numbers.content(pointed):
-        return pointed.to_pandas().array
+        return pointed
     values = numbers.plain_numbers(pointed)
     is_number = ~np.isnan(values)
     other = ~is_number & pointed.is_valid().to_numpy(zero_copy_only=False)
     if measured:  # the user's `words` may give NA a meaning, so the cell parser sees all text
-        return pointed.to_pandas().array if other.any() else values
+        return pointed if other.any() else values
     if other.any() and is_number.any():
         other &= ~_among(pointed, MISSING_WORDS)
     if not other.any():
@@ -180,8 +187,7 @@ def _typed(typing: _Typing, name: str, cells: pa.Array, rows: np.ndarray, measur
     if truth.any() and (truth | _among(cells, MISSING_WORDS) | ~(other | is_number)).all():
         true = _among(cells, ("true",))
         return true if truth.all() else np.where(truth, true, np.nan)
-    with_unit = numbers.matches(pointed, _WITH_UNIT)
-    if with_unit.sum() > _MANY_VALUES:
+    if len(cells) > _MANY_VALUES and (with_unit := numbers.matches(pointed, _WITH_UNIT)).sum() > _MANY_VALUES:
         typing.warn(
             name,
             f"has units in its cells ({typing.examples(cells, rows, with_unit)}), so a model takes each value for a"
@@ -199,7 +205,7 @@ def _as_numbers(typing: _Typing, name: str, cells: pa.Array, values: np.ndarray)
         written = cells.filter(~np.isnan(values))
         if np.abs(finite).max() >= 2**53 or len(pc.unique(written)) > len(np.unique(finite)):
             typing.warn(name, "was read as text, because as numbers some different cells would be equal.")
-            return pc.if_else(np.isnan(values), None, cells).to_pandas().array
+            return pc.if_else(np.isnan(values), None, cells)
     whole = len(finite) == len(values) and np.abs(finite).max() < 2**53
     return values.astype(np.int64) if whole else values
 
@@ -211,17 +217,27 @@ def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
 def _plainly_distinct(levels: pa.Array) -> bool:
     """A quick test, for columns of identifiers, that no two levels fold alike and none is a word such as NA."""
     text = numbers.content(levels)
-    if not text.isascii() or re.search(rb"[\t-\r\x1c-\x1f]|  ", text) or _among(levels, MISSING_WORDS).any():
+    if (
+        not text.isascii()
+        or any(space in text for space in (b"  ", *b"\t\n\v\f\r"))
+        or _among(levels, MISSING_WORDS).any()
+    ):
         return False
     return pc.count_distinct(pc.ascii_lower(levels)).as_py() == len(levels)
 
 
-def _levels(typing: _Typing, name: str, cells: pa.Array) -> Any:
+def _levels(typing: _Typing, name: str, cells: pa.DictionaryArray) -> Any:
     """Text, with spellings that differ only in case or spacing made one."""
-    tally = pc.value_counts(cells.drop_null())
-    if _plainly_distinct(tally.field(0)):
-        return cells.to_pandas().array
-    counts = dict(zip(tally.field(0).to_pylist(), tally.field(1).to_pylist(), strict=True))
+    levels = cells.dictionary
+    if not _plainly_distinct(levels.drop_null()):
+        tally = zip(levels.to_pylist(), np.bincount(cells.indices.to_numpy()).tolist(), strict=True)
+        common = _common_spellings(typing, name, {level: rows for level, rows in tally if level is not None})
+        levels = pa.array([common.get(level, level) for level in levels.to_pylist()], levels.type)
+    return levels.take(cells.indices).to_pandas().array
+
+
+def _common_spellings(typing: _Typing, name: str, counts: dict[str, int]) -> dict[str, str]:
+    """The spelling that each level takes, where it has several. `counts` are the levels' numbers of rows."""
     spellings: dict[str, list[str]] = {}
     for level in sorted(counts, key=lambda level: (-counts[level], level)):
         spellings.setdefault(fold(level), []).append(level)
@@ -241,7 +257,4 @@ def _levels(typing: _Typing, name: str, cells: pa.Array) -> Any:
             if groups:
                 found = listing((" and ".join(map(repr, group)) for group in groups), 5)
                 typing.warn(name, f"holds {found}, read as {done}. `match_case: {setting}` under data undoes that.")
-    if alike and not typing.source.get("match_case"):
-        common = {spelling: group[0] for group in alike for spelling in group}
-        cells = pa.array([common.get(cell, cell) for cell in cells.to_pylist()], cells.type)
-    return cells.to_pandas().array
+    return {} if typing.source.get("match_case") else {spelling: group[0] for group in alike for spelling in group}
