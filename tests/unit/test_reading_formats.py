@@ -102,6 +102,7 @@ def test_doubtful_rows_are_warned_of(content, row):
 def test_samples_that_mention_a_limit_are_samples():
     table = read("id,note,Hg\nS1,LOD raised by dilution,1\nS2,,2\nS3,,3\nS4,mean of two,4\n")
     assert (len(table.frame), table.warnings) == (4, [])
+    assert len(read(HEADER + SAMPLES.replace("S", "MDL-")).frame) == 8
     assert not read(HEADER + SAMPLES + HEADER + SAMPLES.replace("S", "T")).warnings
 
 

@@ -64,10 +64,14 @@ def _require_few_cells(name: str, path: Path, separator: str | None) -> None:
     with path.open("rb") as file:
         while chunk := file.read(CHUNK):
             separator = separator or _separator(chunk[:_HEAD].decode("latin-1").replace("\0", ""))
-            cells += chunk.count(separator.encode()) + chunk.count(b"\n")
+            content = np.frombuffer(chunk, np.uint8)
+            breaks = np.count_nonzero(content == ord("\n" if b"\n" in chunk else "\r"))
+            if not breaks and len(chunk) == CHUNK:
+                raise files.too_large(name, f"a row of over {CHUNK:,} characters")
+            ends = content == separator.encode()[-1]
+            cells += int(np.count_nonzero(ends) + breaks)
             if separator == " ":  # a run of spaces is one separator
-                spaces = np.frombuffer(chunk, np.uint8) == ord(" ")
-                cells -= int(np.count_nonzero(spaces[1:] & spaces[:-1]))
+                cells -= int(np.count_nonzero(ends[1:] & ends[:-1]))
             if cells > files.MOST_CELLS:
                 raise files.too_large(name, f"over {files.MOST_CELLS:,} cells")
 

@@ -35,10 +35,12 @@ def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
         body = body[body > header]
         return _layout(grid, dict(enumerate(source["fixed_width"])), body, {}, grid.description)
     filled = np.flatnonzero(grid.present.any(axis=0))
-    listed = np.isin(filled + 1, source.get("skip_rows", [])) | (filled >= source.get("last_row", np.inf))
-    header = (
-        _declared_header(grid, source, filled) if "header_row" in source else _header(grid, filled[~listed], wanted)
-    )
+    in_reach = filled < source.get("last_row", np.inf)
+    listed = np.isin(filled + 1, source.get("skip_rows", [])) | ~in_reach
+    if "header_row" in source:
+        header = _declared_header(grid, source, filled)
+    else:
+        header = _header(grid, filled[in_reach], listed, wanted)
     body = filled[filled > header]
     if not len(body):
         raise InputError(f"{grid.name} has no rows under its header, row {header + 1}. Export it again.")
@@ -80,7 +82,7 @@ def _declared_header(grid: Grid, source: Source, filled: np.ndarray) -> int:
     return row - 1
 
 
-def _header(grid: Grid, filled: np.ndarray, wanted: set[str]) -> int:
+def _header(grid: Grid, filled: np.ndarray, skipped: np.ndarray, wanted: set[str]) -> int:
     rows = grid.rows(filled[: min(_HEAD_ROWS, 20 + _HEAD_CELLS // len(grid.columns))])
     sizes = [sum(map(bool, row)) for row in rows]
     numeric = [sum(map(looks_numeric, row)) for row in rows]
@@ -88,6 +90,8 @@ def _header(grid: Grid, filled: np.ndarray, wanted: set[str]) -> int:
     wide = [size > max(sizes) / 2 for size in sizes]
     candidates: list[int] = []
     for position, row in enumerate(rows):
+        if skipped[position] and not named[position]:
+            continue
         is_data = numeric[position] > 0 and not named[position]
         if is_data and wide[position] and any(wide[other] for other in candidates):
             if not any(named[position:]) or any(named[other] for other in candidates):

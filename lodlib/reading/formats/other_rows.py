@@ -23,7 +23,7 @@ _LIMIT = (
     r"|(?:detection|reporting|quantitation|quantification) limits?)"
 )
 _REMARK = r"(?:[ _:]*[(\[].*)?"  # as in "Mean (ug/L)"
-_ABOUT_COLUMNS = re.compile(rf"units?|{_LIMIT}(?:[\W_].*)?")
+_ABOUT_COLUMNS = re.compile(rf"units?|{_LIMIT}(?:[ (\[].*|_[a-z].*)?")  # but MDL-001 may name a sample
 _TOTAL = re.compile(rf"(?:(?:grand |sub)?totals?|sum|mean){_REMARK}")
 _STATISTIC = re.compile(
     r"(?:average|avg|(?:arithmetic|geo(?:metric)?)\.? ?mean|median|s\.?d\.?|sem?|std\.?(?: ?dev\.?)?|stdev|variance"
@@ -173,16 +173,7 @@ def later_blocks(grid: Grid, data: np.ndarray, repeats_of_header: np.ndarray, ke
     is_full = filled > np.median(filled[data[:_EDGE]]) / 2
     # A header that is printed again above new samples is a page break, or the seam of two files.
     starts = [at for at in repeats_of_header[:200] if not is_full[at - 1] or _samples_recur(grid, data, at)]
-    gaps = np.flatnonzero(filled[data - 1] == 0)
-    after_gaps = (
-        data[np.unique(np.minimum(gaps[gaps > 0][:20, None] + np.arange(3), len(data) - 2))] if len(gaps) else []
-    )
-    if len(after_gaps):
-        first_rows = grid.rows(data[data < after_gaps[0]][:_EDGE])
-        for at, row, following in zip(after_gaps, grid.rows(after_gaps), grid.rows(after_gaps + 1), strict=True):
-            titles = over_numbers(row, [*first_rows, following])
-            if titles and all(map(is_word, titles)) and sum(map(bool, row)) > 1 and any(map(looks_numeric, following)):
-                starts.append(at)
+    starts += _headers_after_gaps(grid, data, np.flatnonzero(filled[data[1:] - 1] == 0)[:20] + 1)
     starts = sorted(at for at in set(starts) - set(kept) if data[0] < at < data[-1])
     if not starts:
         return ""
@@ -193,6 +184,20 @@ def later_blocks(grid: Grid, data: np.ndarray, repeats_of_header: np.ndarray, ke
         f"`header_row` and `last_row` under data; the first ends in row {before.max(initial=data[0]) + 1}. "
         "If all are samples, list the further headers in `skip_rows`."
     )
+
+
+def _headers_after_gaps(grid: Grid, data: np.ndarray, gaps: np.ndarray) -> list[int]:
+    """Rows of words over numbers, soon after an empty row. `gaps` are the positions in `data` that follow one."""
+    if not len(gaps):
+        return []
+    first_rows = grid.rows(data[: min(gaps[0], _EDGE)])
+    candidates = data[np.unique(np.minimum(gaps[:, None] + np.arange(3), len(data) - 2))]
+    found = []
+    for at, row, following in zip(candidates, grid.rows(candidates), grid.rows(candidates + 1), strict=True):
+        titles = over_numbers(row, [*first_rows, following])
+        if titles and all(map(is_word, titles)) and sum(map(bool, row)) > 1 and any(map(looks_numeric, following)):
+            found.append(at)
+    return found
 
 
 def _samples_recur(grid: Grid, data: np.ndarray, header: int) -> bool:

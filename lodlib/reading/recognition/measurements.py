@@ -133,13 +133,13 @@ def _propose_scale_and_units(proposal: Proposal, table: Table, name: str, detect
         proposal.give("scale", "linear", "its name or unit is that of a logarithm")
     elif (detected <= 0).any():
         proposal.offer("scale", "linear", "some values are not positive: give a limit above them, or this")
-    columns = [units for role in ("unit", "limit_unit") if (units := table.extra(name, role)) is not None]
+    columns = [found for role in ("unit", "limit_unit") if (found := table.extra(name, role)) is not None]
     if not columns or not (units := mixed_units(np.concatenate(columns))):
         return
     # Units that differ only by their metric prefixes need no one's judgement.
-    metric = [found for unit in units if (found := _CONCENTRATION.fullmatch(unit_key(unit)))]
-    if not logarithm and len(metric) == len(units) and len({found.group(2, 4) for found in metric}) == 1:
-        powers = [_POWERS[found[1]] - _POWERS[found[3]] for found in metric]
+    metric = list(filter(None, (_CONCENTRATION.fullmatch(unit_key(unit)) for unit in units)))
+    if not logarithm and len(metric) == len(units) and len({match.group(2, 4) for match in metric}) == 1:
+        powers = [_POWERS[match[1]] - _POWERS[match[3]] for match in metric]
         factors = {unit: 10 ** (power - powers[0]) for unit, power in zip(units, powers, strict=True)}
         proposal.give("units", factors, "the units are mixed, and this brings all to the first")
     else:

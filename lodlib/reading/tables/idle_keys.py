@@ -1,5 +1,7 @@
 """Keys under `data` that can have no effect on the files that they stand over."""
 
+from typing import Any
+
 from lodlib.errors import InputError, listing
 from lodlib.reading.files import Source, as_source, parts
 from lodlib.reading.formats.opening import FORMATS, format_of
@@ -38,7 +40,7 @@ def _fits(key: str, file: Source) -> bool:
 
 def _listed(source: Source) -> list[Source]:
     """The parts of `source` as they are written, without what they inherit."""
-    listed = source.get("files", source.get("stack", []))
+    listed: Any = source.get("files", source.get("stack", []))
     return [as_source(part) for part in (listed.values() if isinstance(listed, dict) else listed)]
 
 
