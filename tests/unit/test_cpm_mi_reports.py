@@ -119,7 +119,7 @@ def test_the_methods_paragraph_states_the_design_and_only_the_methods_that_ran(c
     rows = example_cpm.simulate(patients=150).assign(w=lambda rows: rows["age"])
     keys = {"weights": "w", "strata": "site", "cluster": "patient", "curves": {"along": []}}
     text = " ".join(cpm(rows, covariates=["sex"], methods=["cpm", "mi"], **keys)[1].methods)
-    assert "weighted by w" in text and "150 clusters of patient within 4 strata" in text and "146 degrees" in text
+    assert "weighted by w" in text and "150 clusters (patient) within 4 strata" in text and "146 degrees" in text
     assert "imputations" not in text and "likelihood ratio" not in text
 
 
