@@ -31,7 +31,7 @@ MARKERS = "osD^vPX*p"
 GREY, STRIPE = "#888888", "#f4f5f7"
 MAX_WIDTH = 7.5  # inches
 MAX_HEIGHT = 8.8
-_DPI = 200
+_DPI = 160
 
 _STYLE: Any = {
     "font.size": 8.5,
@@ -270,7 +270,7 @@ def drawn(blocks: Iterable[Block], folder: storage.PathLike | None) -> list[Draw
 def _picture(plot: Plot, folder: storage.PathLike | None) -> Picture:
     figure = finished(plot.figure)
     svg = printable(_saved(figure, "svg", dpi=_DPI, metadata={"Date": None}).decode()).encode()
-    png = _saved(figure, "png", dpi=_DPI, pil_kwargs={"compress_level": 2})
+    png = _saved(figure, "png", dpi=_DPI, pil_kwargs={"compress_level": 1})
     for suffix, content in {"svg": svg, "png": png}.items() if folder else ():
         with storage.atomic(f"{folder}/{plot.name}.{suffix}") as scratch:
             scratch.write_bytes(content)

@@ -8,7 +8,7 @@ DASH = "–"
 _MOST_DECIMALS = 6
 _LARGEST = 1e7  # in an interval; beyond it, numbers take an exponent
 # Each method's name in a table, and in a sentence.
-_METHODS = {
+METHODS = {
     "two_stage_copula": ("Two-stage, copula", "the two-stage copula method"),
     "two_stage_marginal": ("Two-stage, marginal", "the two-stage marginal method"),
     "two_stage_joint_km": ("Two-stage, joint Kaplan-Meier", "the two-stage joint Kaplan-Meier method"),
@@ -142,12 +142,18 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
+def span(counts: Iterable[float]) -> str:
+    """As in "980 to 1,781", or one number if all are the same."""
+    known = [count for count in counts if not _absent(count)]
+    return " to ".join(dict.fromkeys(f"{count:,.0f}" for count in (min(known), max(known)))) if known else DASH
+
+
 def method_label(method: str) -> str:
-    return _METHODS[method][0] if method in _METHODS else method
+    return METHODS[method][0] if method in METHODS else method
 
 
 def method_phrase(method: str) -> str:
-    return _METHODS[method][1] if method in _METHODS else method
+    return METHODS[method][1] if method in METHODS else method
 
 
 def capitalised(text: str) -> str:

@@ -12,7 +12,7 @@ from lodlib.design.labels import Labels
 from lodlib.design.meaning import FactorMeaning, Meaning
 from lodlib.design.syntax import function_of, is_condition, parse_expression, parse_terms
 from lodlib.errors import InputError
-from lodlib.report.formatting import capitalised, method_phrase
+from lodlib.report.formatting import METHODS, capitalised, method_phrase
 from lodlib.report.scales import LOG_BASES, per
 
 _FUNCTIONS = {
@@ -198,7 +198,9 @@ def in_plain_words(message: str, methods: Iterable[str], glossary: Mapping[str, 
 
     The names of columns stay, since the remedy is written with them.
     """
-    phrases = {method: method_phrase(method) for method in methods if method not in _ORDINARY_WORDS}
+    # A short key, such as mi, could also be a column, so it counts only if the analysis uses that method.
+    keys = {key for key in METHODS if "_" in key} | set(methods).difference(_ORDINARY_WORDS)
+    phrases = {key: method_phrase(key) for key in keys}
     formulas = {name: words for name, words in glossary.items() if name in message and not name.isidentifier()}
     names = sorted(phrases | formulas, key=len, reverse=True)
 
@@ -207,9 +209,9 @@ def in_plain_words(message: str, methods: Iterable[str], glossary: Mapping[str, 
             return (found["article"] or "") + formulas[found["name"]]
         phrase = phrases[found["name"]]
         if found["article"]:
-            return found["article"] + phrase.removeprefix("the ")
+            return found["article"] + phrase.removeprefix("the ").removesuffix(" method")
         starts_a_sentence = found.start() == 0 or message.endswith(". ", 0, found.start())
         return capitalised(phrase) if starts_a_sentence else phrase
 
     pattern = rf"(?<![\w./])(?P<article>[Tt]he )?(`?)(?P<name>{'|'.join(map(re.escape, names))})\2(?![\w\[]|\.csv)"
-    return re.sub(pattern, replaced, message) if names else message
+    return re.sub(pattern, replaced, message)

@@ -58,6 +58,6 @@ def test_warnings_lose_keys_and_formulas_but_keep_columns_and_files():
     glossary = {"C(sex)[T.2]": "Sex (Female vs Male)", "age": "Age"}
     message = "mi_fixed failed for C(sex)[T.2] and age. The two_stage_copula median is in mi.csv; use `mi`."
     assert in_plain_words(message, methods, glossary) == (
-        "Imputation with fixed parameters failed for Sex (Female vs Male) and age. The two-stage copula method median "
+        "Imputation with fixed parameters failed for Sex (Female vs Male) and age. The two-stage copula median "
         "is in mi.csv; use multiple imputation."
     )

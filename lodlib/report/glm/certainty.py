@@ -12,6 +12,7 @@ from lodlib.report.formatting import (
     method_phrase,
     p_value,
     sentence_list,
+    span,
     without_repeats,
 )
 from lodlib.report.glm import figures
@@ -31,7 +32,7 @@ def _methods(view: View) -> list[Block]:
         return []
     lines = view.estimate_lines(view.listed)
     if not view.handled("modelled") and len(view.estimated) == len(methods):
-        return [Paragraph("No exposure had enough non-detects to be modelled, so all methods give the same estimates.")]
+        return [Paragraph("No exposure was modelled, so all methods give the same estimates.")]
     found: list[Block] = [Heading("Do other methods agree?"), *_agreement(view, lines)]
     found += [_side_by_side(view, lines, methods[i : i + _SIDE_BY_SIDE]) for i in range(0, len(methods), _SIDE_BY_SIDE)]
     # With several lines for each exposure, the figure would fill a page and say no more than the table.
@@ -70,7 +71,7 @@ def _side_by_side(view: View, lines: list[Line], methods: tuple[str, ...]) -> Ta
         names = [[view.marked_label(line.exposure) if line.exposure else line.subject] for line in lines]
     rows = [[*name, *texts] for name, texts in zip(names, cells, strict=True)]
     sizes = numbers["n"].to_numpy().reshape(len(methods), -1)
-    rows.append(["Observations used", *[""] * told_apart, *(_span(each[np.isfinite(each)]) for each in sizes)])
+    rows.append(["Observations used", *[""] * told_apart, *map(span, sizes)])
     note = f"{DASH} Not estimable; the appendix gives the reason." if numbers["estimate"].isna().any() else ""
     return Table(
         f"{view.scale.title(view.confidence)} by each method.{view.selection_note(len(view.listed))}",
@@ -83,10 +84,6 @@ def _side_by_side(view: View, lines: list[Line], methods: tuple[str, ...]) -> Ta
 
 def _brief(line: Line) -> str:
     return line.comparison.partition(" (")[0]
-
-
-def _span(sizes: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max()))) if len(sizes) else DASH
 
 
 def _tail(view: View) -> list[Block]:

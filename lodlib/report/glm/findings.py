@@ -98,7 +98,7 @@ def effects(view: View, names: Sequence[str]) -> Table:
     columns: list[tuple[str, Sequence[str]]] = list(zip(heads, zip(*without_repeats(start), strict=True), strict=True))
 
     sizes = [line.rows if np.isfinite(line.rows) else n for line, n in zip(lines, numbers["n"], strict=True)]
-    if len(set(filter(np.isfinite, sizes))) > 1:
+    if set(filter(np.isfinite, sizes)) - {view.details.outcome.rows}:
         columns.append(("n", _counts(sizes)))
     if any(np.isfinite(line.events) for line in lines):
         head = "Events" if view.settings.family == "cox" else "Cases"
@@ -115,7 +115,7 @@ def effects(view: View, names: Sequence[str]) -> Table:
             columns.append((head, ["" if np.isnan(x) else form(x) for x in numbers[key]]))
 
     reasons = {
-        f"{line.subject}: {note.rstrip('.')}.": None
+        f"{line.subject}: {note.removeprefix('not estimable: ').rstrip('.')}.": None
         for line, note, p in zip(lines, numbers["note"], numbers["p_value"], strict=True)
         if note and np.isnan(p) and (view.confidence or line.kind != "indicator")
     }

@@ -30,7 +30,7 @@ _TAILS = {
     "exponential": "an exponential tail",
 }
 REFERENCES = {
-    "Chen et al. 2022": "Chen L-W, Fine JP, Bair E, et al. (2022). Semiparametric analysis of a generalized linear "
+    "Chen et al. (2022)": "Chen L-W, Fine JP, Bair E, et al. (2022). Semiparametric analysis of a generalized linear "
     "model with multiple covariates subject to detection limits. Statistics in Medicine 41(24):4791-4808.",
     "Grambsch and Therneau (1994)": "Grambsch PM, Therneau TM (1994). Proportional hazards tests and diagnostics based "
     "on weighted residuals. Biometrika 81(3):515-526.",
@@ -164,7 +164,7 @@ def _estimation(view: View) -> Iterator[str]:
         yield f"{subject} were handled by {_comparator(view.method)}."
         subject = "For comparison, they"
     if two_stage:
-        yield f"{subject} were handled by the two-stage method of Chen et al. 2022."
+        yield f"{subject} were handled by the two-stage method of Chen et al. (2022), as extended in lodlib."
         yield from _first_stage(view, two_stage[0], modelled)
         yield _second_stage(view, two_stage[0])
         if two_stage[1:]:
@@ -232,7 +232,7 @@ def _second_stage(view: View, method: str) -> str:
     averaged = "averaged over the values that each observation's non-detects could have"
     if _by_likelihood(view, method):
         return f"Second, we maximised the outcome's likelihood, {averaged}."
-    return f"Second, we solved the quasi-score equations for the outcome's mean, {averaged}."
+    return f"Second, in place of the published likelihood, we solved quasi-score equations for the mean, {averaged}."
 
 
 def _inference(view: View) -> Iterator[str]:
@@ -252,10 +252,14 @@ def _inference(view: View) -> Iterator[str]:
     errors = "model-based"
     if account.has_design or view.details.outcome.effect == "risk_ratio":
         errors = "robust (Taylor linearisation)" if account.has_design else "robust (sandwich)"
-    if not view.details.resampled and view.confidence:
+    plain = [method for method in view.estimated if method not in TWO_STAGE]
+    if not view.details.resampled and not view.handled("modelled") and view.confidence:
         yield f"Standard errors were {errors}."
-    elif set(view.estimated) - set(TWO_STAGE):
-        yield f"Those of complete cases and substitution were {errors}."
+    elif plain:
+        yield f"The standard errors of {sentence_list(map(method_phrase, plain))} were {errors}."
+    own = view.of(view.details.drawn_method or "", view.estimates)
+    if ((own["replicates"] == 0) & own["std_error"].notna()).any():
+        yield f"For an exposure with nothing to be modelled, standard errors were {errors} with every method."
     if view.confidence:
         reference = f", from {t_distribution(account)}" if account.has_design else ""
         yield f"Intervals are {exact_percent(view.confidence)} Wald intervals{reference}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lodlib.config.glm import JOINT_TERM
-from lodlib.report.formatting import capitalised, counted, p_equals, sentence_list
+from lodlib.report.formatting import capitalised, counted, p_equals, sentence_list, span
 from lodlib.report.glm.view import VALUES, Line, View
 
 _MOST_NAMED = 5
@@ -20,11 +20,11 @@ def opening(view: View) -> list[str]:
     joint = next((line for line in lines if line.kind == "joint" and line.term == JOINT_TERM), None)
 
     if joint and view.named("scores"):
-        sentences = [f"Among {size(view)}, {_effect(view, joint)}."]
+        sentences = [f"Among {size(view, view.method)}, {_effect(view, joint)}."]
     elif clearest is None:
-        sentences = [f"Among {size(view)}, no exposure's effect on {view.outcome} could be estimated."]
+        sentences = [f"Among {size(view, view.method)}, no exposure's effect on {view.outcome} could be estimated."]
     elif len(view.exposures) == 1 or tests["judged"].isna().all():
-        sentences = [f"Among {size(view)}, {_effect(view, clearest)}."]
+        sentences = [f"Among {size(view, view.method)}, {_effect(view, clearest)}."]
     else:
         sentences = [
             _count(view),
@@ -35,12 +35,16 @@ def opening(view: View) -> list[str]:
     return [*sentences, *_interactions(view)]
 
 
-def size(view: View) -> str:
-    """As in "1,780 observations with 313 cases"."""
+def size(view: View, method: str | None = None) -> str:
+    """As in "1,780 observations with 313 cases". A `method` may have used fewer of them."""
     outcome = view.details.outcome
-    varies = len({row.n for row in view.exposures.values() if row.handling != "failed"} - {outcome.rows}) > 0
-    text = "up to " * varies + counted(outcome.rows, "observation")
+    offered = {row.n for row in view.exposures.values() if row.handling != "failed"}
+    text = "up to " * (offered != {outcome.rows}) + counted(outcome.rows, "observation")
     noun = "case" if outcome.effect in ("odds_ratio", "risk_ratio") else "event"
+    used = set(view.of(method, view.estimates).dropna(subset="estimate")["n"]) if method else offered
+    if used - offered:
+        text = f"{span(used)} of {counted(outcome.rows, 'observation')}"
+        return text if outcome.events is None else f"{text} ({counted(outcome.events, noun)} in all)"
     return text if outcome.events is None else f"{text} with {counted(outcome.events, noun)}"
 
 
@@ -48,11 +52,11 @@ def _count(view: View) -> str:
     judged = view.main_tests["judged"].dropna()
     clear = [view.marked_label(name) for name in judged.index[judged < view.threshold]]
     alone = " taken one at a time" if view.settings.one_at_a_time else ""
-    rule = f"p < {view.threshold:g} {'after' if view.settings.adjustment else 'before'} adjustment for multiple testing"
-    count = "none was" if not clear else "1 was" if len(clear) == 1 else f"{len(clear):,} were"
+    rule = f"p < {view.threshold:g}, {'' if view.settings.adjustment else 'not '}adjusted for multiple testing"
+    count = "none was clearly" if not clear else "1 was" if len(clear) == 1 else f"{len(clear):,} were"
     names = f": {sentence_list(clear, _MOST_NAMED)}" if len(clear) > 1 else ""
     return (
-        f"Of {counted(len(judged), 'exposure')}{alone} in {size(view)}, {count} associated with {view.outcome} "
+        f"Of {counted(len(judged), 'exposure')}{alone} in {size(view, view.method)}, {count} associated with {view.outcome} "
         f"({rule}){names}."
     )
 

@@ -28,7 +28,8 @@ _TESTS = {
 _MAIN_TEST = {"categories": "trend", "spline": "overall"}
 _ACROSS_LEVELS = "(across the levels)"  # keeps a joint effect's test of interaction apart from its estimates
 VALUES = ["estimate", "conf_low", "conf_high"]
-_NUMBERS = [*VALUES, "std_error", "p_value", "p_adjusted", "n", "share"]
+_NUMBERS = [*VALUES, "p_value", "p_adjusted", "n", "share"]
+Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,6 @@ class View:
         self.covariates = self.words.covariates(settings.covariates)
         if settings.modifier and self.label(settings.modifier) not in self.covariates:
             self.covariates.append(self.label(settings.modifier))
-        self._numbers: dict[str, pd.DataFrame] = {}
 
         self.outcome, logarithm = self.words.quantity(settings.event or settings.outcome)
         if self.details.outcome.effect != "difference":
@@ -113,41 +113,40 @@ class View:
 
     def numbers(self, lines: Sequence[Line], method: str | None = None) -> pd.DataFrame:
         """A row for each line, on the model's linear scale; by default of the headline method."""
-        method = method or self.method
-        if method not in self._numbers:
-            self._numbers[method] = self._gathered(method)
-        keys = [[line.exposure for line in lines], [line.term for line in lines], [line.level for line in lines]]
-        found = self._numbers[method].reindex(pd.MultiIndex.from_arrays(keys))
-        return found.reset_index(drop=True).fillna({"note": ""})
+        found = [self._records.get((method or self.method, line.exposure, line.term, line.level), {}) for line in lines]
+        columns = {name: np.array([each.get(name, np.nan) for each in found], float) for name in _NUMBERS}
+        return pd.DataFrame(columns | {"note": [each.get("note", "") for each in found]})
 
     def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = VALUES) -> list[str]:
         return self.scale.cells(*numbers[list(columns)].to_numpy(float).T)
 
-    def _gathered(self, method: str) -> pd.DataFrame:
-        joint = self.of(method, self.tables["joint_effect"]).assign(exposure="")
-        interactions = joint.dropna(subset="p_interaction")
-        parts = [
-            self.of(method, self.estimates),
-            self.of(method, self.tables["by_modifier"]),
-            self.of(method, self.tables["tests"]).rename(columns={"test": "term"}),
-            joint,
-            interactions[["term"]].assign(level=_ACROSS_LEVELS, p_value=interactions["p_interaction"]),
-            pd.DataFrame(self._at_quartiles(method)),
+    @cached_property
+    def _records(self) -> dict[tuple[str, ...], Record]:
+        """The rows of all the tables, by method, exposure, term and level."""
+        joint = _rows(self.tables["joint_effect"])
+        records = [
+            *_rows(self.estimates),
+            *_rows(self.tables["by_modifier"]),
+            *(row | {"term": row["test"]} for row in _rows(self.tables["tests"])),
+            *joint,
+            *(
+                {"method": row["method"], "term": row["term"], "level": _ACROSS_LEVELS, "p_value": row["p_interaction"]}
+                for row in joint
+            ),
+            *self._at_quartiles(),
         ]
-        keys = ["exposure", "term", "level"]
-        table = pd.concat([part for part in parts if len(part)]).reindex(columns=[*keys, *_NUMBERS, "note"])
-        table[[*keys, "note"]] = table[[*keys, "note"]].astype(object).fillna("")
-        return table.astype(dict.fromkeys(_NUMBERS, float)).drop_duplicates(keys).set_index(keys)
+        return {tuple(row.get(key, "") for key in ("method", "exposure", "term", "level")): row for row in records}
 
-    def _at_quartiles(self, method: str) -> Iterator[dict[str, Any]]:
+    def _at_quartiles(self) -> Iterator[Record]:
         """A spline's coefficients mean little, so its curve is read at the first and third quartiles."""
-        curves = self.of(method, self.tables["curves"])
-        sizes = self.of(method, self.estimates).groupby("exposure")["n"].first()
-        for name, curve in curves[curves["level"] == ""].groupby("exposure", sort=False):
-            about, grid = self.exposures[name], curve[["value", *VALUES]].to_numpy(float).T
-            for term, value in (("P25", about.iqr_low), ("P75", about.iqr_high)):
-                heights = (np.interp(value, grid[0], column, np.nan, np.nan) for column in grid[1:])
-                yield {"exposure": name, "term": term, "n": sizes[name], **dict(zip(VALUES, heights, strict=True))}
+        if not self.named("spline"):
+            return
+        sizes = {(row["method"], row["exposure"]): row["n"] for row in _rows(self.estimates)}
+        curves = self.tables["curves"]
+        for term, column in (("P25", "iqr_low"), ("P75", "iqr_high")):
+            quartile = curves["exposure"].map(self.tables["exposures"].set_index("exposure")[column])
+            for row in _rows(curves[np.isclose(curves["value"].astype(float), quartile, rtol=1e-9, atol=0)]):
+                yield row | {"term": term, "n": sizes[row["method"], row["exposure"]]}
 
     @cached_property
     def main_tests(self) -> pd.DataFrame:
@@ -254,6 +253,11 @@ class View:
             yield from (line.within(level) for level in ["", *self.levels])
             if self.levels:
                 yield Line(subject, _TESTS["interaction"], "test", "", term, _ACROSS_LEVELS)
+
+
+def _rows(table: pd.DataFrame) -> list[Record]:
+    names = list(map(str, table.columns))
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object)]
 
 
 def group_range(group: Any) -> str:
