@@ -17,9 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _print_any_character()
     try:
         if argv[:1] == ["run"]:
-            from lodlib.commands.run import run
-
-            return run(argv[1:])
+            return _run(argv[1:])
         arguments = _parser().parse_args(argv)
         if arguments.command == "check":
             from lodlib.commands.check import check
@@ -37,6 +35,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def _run(options: list[str]) -> int:
+    from lodlib.runtime import workers
+
+    workers.collect_garbage_seldom()
+    if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & set(options):
+        workers.start_early()
+    from lodlib.commands.run import run
+
+    return run(options)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -17,6 +17,7 @@ import time
 import traceback
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ _START = (
     "del sys.path[0]; workers.serve()"
 )
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_ALWAYS_NEEDED = ("pandas", "pyarrow.parquet", "scipy.special", "scipy.linalg", "snakemake.iocontainers")
 _LONG_STEP = 20  # seconds. After one, a new worker costs little and the old one may hold much memory.
 
 _idle: list["Worker"] = []
@@ -51,7 +53,13 @@ class Worker:
         return json.loads(answer) if answer else f"The step's process was ended, with status {self.process.wait()}."
 
     def close(self) -> None:
+        self.process.kill()  # it is between scripts, or still starting
         self.process.communicate()
+
+
+def start_early() -> None:
+    """Have a worker import its libraries on another core while Snakemake imports its own."""
+    _idle.append(Worker())
 
 
 def run_script(script: str) -> str | None:
@@ -82,11 +90,18 @@ def _close_workers() -> None:
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # nothing that a library prints may pass for an answer
-    gc.set_threshold(50_000)  # at the default, a fifth of the imports' time goes on looking for garbage
+    collect_garbage_seldom()
     with suppress(KeyboardInterrupt, BrokenPipeError):
+        for module in _ALWAYS_NEEDED:
+            with suppress(ImportError):  # the step that needs it will say so
+                import_module(module)
         for line in sys.stdin:
             print(json.dumps(_execute(*json.loads(line))), file=answers, flush=True)
-    os._exit(0)  # every file is closed, and unloading the libraries would keep the user waiting
+
+
+def collect_garbage_seldom() -> None:
+    """At Python's default, a fifth of the imports' time goes on looking for garbage."""
+    gc.set_threshold(50_000)
 
 
 def _execute(folder: str, script: str) -> str | None:

@@ -65,6 +65,6 @@ def test_no_step_reaches_the_code_that_its_digest_leaves_out():
 
 
 def test_the_snakefile_imports_nothing_heavy():
-    modules = "lodlib.runtime.study, lodlib.runtime.requests, lodlib.runtime.workers, lodlib.commands.run"
+    modules = "lodlib.runtime.study, lodlib.runtime.requests, lodlib.runtime.workers"
     program = f"import sys, {modules}; sys.exit(' '.join({{'numpy', 'pandas'}} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,13 +1,14 @@
 """The plan gives each step its own settings, and a digest that follows them."""
 
 import os
+from dataclasses import fields
 from types import SimpleNamespace
 
 import pytest
 
 from lodlib.config.definitions import MODELS, schema
 from lodlib.config.schema import complete_config
-from lodlib.runtime import digests
+from lodlib.runtime import digests, plan
 from lodlib.runtime.plan import analysis_plan, report_plan
 from lodlib.runtime.requests import request
 
@@ -34,10 +35,12 @@ def changed(config, data="1"):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_every_key_of_the_schema_reaches_a_step_that_computes(model):
+def test_every_key_of_the_schema_reaches_a_step_that_computes(model, monkeypatch):
+    # Each stage gives the names of its fields, since a config cannot hold all keys at once.
+    monkeypatch.setattr(plan, "to_plain", lambda settings: {field.name: 1 for field in fields(settings)})
     steps = [step for name, step in plan_of(config_of(model)).items() if not name.startswith("report")]
     reached = {key for step in steps for key in step.settings}
-    assert set(schema()["$defs"][model]["properties"]) - reached <= {"title"}
+    assert set(schema()["$defs"][model]["properties"]) - reached == {"title"}
 
 
 LAST = {"summary", "report_section", "report_page"}
@@ -60,8 +63,9 @@ def test_an_edit_changes_the_digests_of_the_steps_that_the_manual_names(top, key
     assert changed(config_of(top=top, **keys)) == steps
 
 
-def test_data_limits_and_derived_columns_change_every_digest():
+def test_subset_data_limits_and_derived_columns_change_every_digest():
     everything = {name.removeprefix("glm_") for name in plan_of(config_of())}
+    assert changed(config_of(subset="age > 20")) == everything
     assert changed(config_of(), data="2") == everything
     assert changed(config_of(top={"measurements": {"Pb": {"limit": 1}}})) == everything
     assert changed(config_of(top={"derived": {"y": "u + v"}})) == everything

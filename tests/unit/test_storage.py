@@ -74,7 +74,7 @@ def test_files_of_format_1_open_whole(reference_data):
         frame, facts = storage.read_parquet(path, metadata[b"lodlib_kind"].decode())
         assert metadata[b"lodlib_format_version"] == b"1" and frame.equals(pd.read_parquet(path))
         assert json.dumps(facts) == metadata[b"lodlib"].decode()
-    written = pd.read_csv(folder / "estimates.csv", float_precision="round_trip")["estimate"].tolist()
+    written = pd.read_csv(folder / "estimates.csv", converters={"estimate": float})["estimate"].tolist()
     assert storage.read_parquet(folder / "estimates.parquet", "estimates")[0]["estimate"].tolist() == written
     assert read_summary(folder / "summary.json").estimates["estimate"].tolist() == written
 

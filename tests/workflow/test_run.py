@@ -67,7 +67,7 @@ def test_a_fault_that_is_snakemakes_to_find_is_shown(fresh):
 def test_codes_in_the_config_stay_as_typed(fresh, plain):
     frame = pd.read_csv(fresh.data).assign(site=["008"] * 30 + ["010"] * 50)
     frame.to_csv(fresh.folder / "sites.csv", index=False)
-    text = "data: {file: sites.csv, keep_rows: {site: 010}}\nanalyses: {a: {model: cpm, outcome: Cd}}\n"
+    text = "data: {file: sites.csv, keep: {site: 010}}\nanalyses: {a: {model: cpm, outcome: Cd}}\n"
     if plain:
         (fresh.folder / "study.yaml").write_text(text)
     else:  # Snakemake can read neither this encoding nor this title

@@ -15,7 +15,7 @@ dependencies:
   - numba >=0.61
   - numpy >=2.0
   - pandas >=2.2
-  - pyarrow >=16
+  - pyarrow >=17
   - pyreadstat >=1.2
   - python-calamine >=0.3
   - python-docx >=1.1
