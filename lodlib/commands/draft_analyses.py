@@ -6,15 +6,10 @@ from typing import Any
 
 import yaml
 
-from lodlib.reading.recognition.layouts import named
+from lodlib.design.overlooked import _DESIGN_COLUMNS
 from lodlib.reading.table import Table
 
-_DESIGN = {
-    "strata": ["sdmvstra|strata|stratum|varstr"],
-    "cluster": ["sdmvpsu|psu|varpsu|cluster(id)?"],
-}
-# NHANES measures most chemicals in a subsample that has weights of its own.
-_WEIGHTS = ["wts[a-z0-9]+", "wtmec(2yr|prp)", "(sampling|survey|p)(weights?|wt)|sampwt"]
+_NHANES_DESIGN = {"strata": "SDMVSTRA", "cluster": "SDMVPSU"}
 _NHANES_COVARIATES = {
     "RIDAGEYR": "RIDAGEYR",
     "RIAGENDR": "C(RIAGENDR)",
@@ -65,20 +60,25 @@ def proposed_analyses(tables: Sequence[Table], measurements: dict[str, dict[str,
 
 
 def _design(tables: Sequence[Table], measurements: list[str], parts: int) -> list[str]:
-    lines = []
     # The weights that count are those of the smallest sample among the files with measurements.
     ordered = sorted(tables, key=lambda table: (table.frame.columns.intersection(measurements).empty, len(table.frame)))
-    weights = list(dict.fromkeys(name for pattern in _WEIGHTS for table in ordered for name in named(table, [pattern])))
-    if weights:
-        is_nhanes = weights[0].upper().startswith("WT")
+    columns = list(dict.fromkeys(name for table in ordered for name in table.frame))
+    found = {
+        key: [name for name in columns if re.fullmatch(pattern, name, re.IGNORECASE)]
+        for key, pattern in _DESIGN_COLUMNS.items()
+    }
+    is_nhanes = "SEQN" in columns
+    lines = []
+    # NHANES has weights for the interview, for the examination, and for each subsample of it.
+    if weights := sorted(found["weights"], key=lambda name: name.startswith("WTINT")):
         pooled = f"{weights[0]} / {parts}" if is_nhanes and parts > 1 else as_yaml(weights[0])
         others = f"  # for the smallest sample analysed; there is also {as_yaml(weights[1:])}" if weights[1:] else ""
         lines.append(f"    weights: {pooled}{others}")
-    for key, patterns in _DESIGN.items():
-        if found := [name for table in tables for name in named(table, patterns)]:
-            lines.append(f"    {key}: {as_yaml(found[0])}")
-        elif weights and is_nhanes:
-            lines.append(f"    {key}: {patterns[0].partition('|')[0].upper()}  # from the DEMO file: add it under data")
+    for key, usual in _NHANES_DESIGN.items():
+        if found[key]:
+            lines.append(f"    {key}: {as_yaml(found[key][0])}")
+        elif is_nhanes and weights:
+            lines.append(f"    {key}: {usual}  # from the DEMO file: add it under data")
     return lines
 
 

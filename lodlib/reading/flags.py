@@ -42,8 +42,9 @@ def is_flagged(column: pd.Series | np.ndarray, values: Any) -> np.ndarray:
         if truth is not None:
             wanted |= {truth, *(word for word, meaning in _TRUTH.items() if meaning == truth)}
         alike = [at for at, key in enumerate(keys) if key in wanted]
-        # 010 matches 10, unless the column has both and so tells them apart.
-        if any(_IDENTIFIER.fullmatch(str(cells[at])) for at in alike):
+        # 010 matches 10, and "1.10" matches 1.1, unless the column has both and so tells them apart.
+        is_code = isinstance(value, str) and re.fullmatch(PLAIN, value) and not value.lstrip("-").isdigit()
+        if is_code or any(_IDENTIFIER.fullmatch(str(cells[at])) for at in alike):
             alike = [at for at in alike if cells[at] == str(value)] or alike
         found[alike] = True
     return found[codes]

@@ -171,6 +171,7 @@ def test_text_columns_and_limits_are_never_ignored():
 def test_codes_with_leading_zeros():
     content = "site,Hg\n008,1\n010,2\n10,3\n"
     assert [read(content, keep={"site": code}).frame["Hg"].tolist() for code in ("010", 10, 8)] == [[2], [3], [1]]
+    assert read("version,Hg\n1.1,1\n1.10,2\n", keep={"version": "1.10"}).frame["Hg"].tolist() == [2]
 
 
 def test_labels_follow_their_columns():

@@ -50,14 +50,14 @@ def fixed_width_layout(file: Path) -> dict[str, list[int]] | None:
 def long_layout(table: Table) -> dict[str, Any] | None:
     """The config's `long`, if the columns' names and repeats make that layout evident."""
     frame = table.frame
-    roles = {role: found[0] for role, names in _ROLES.items() if (found := named(table, names))}
+    roles = {role: found[0] for role, names in _ROLES.items() if (found := _named(table, names))}
     if not {"analyte", "value"} <= roles.keys() or frame[roles["analyte"]].dtype.kind != "O":
         return None
     if not {"unit", "limit"} <= roles.keys():
         roles.pop("limit_unit", None)
     sample: list[str] = []
     repeats = len(frame)
-    for name in named(table, SAMPLE_NAMES):
+    for name in _named(table, SAMPLE_NAMES):
         if not repeats or frame[name].isna().mean() > 0.5:
             continue
         left = frame.duplicated([*sample, name, roles["analyte"]]).sum()
@@ -70,7 +70,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
-def named(table: Table, patterns: list[str]) -> list[str]:
+def _named(table: Table, patterns: list[str]) -> list[str]:
     """The columns whose plain name fits one of the patterns, in the order of the patterns."""
     names = {name: plain(name) for name in table.frame}
     return [name for pattern in patterns for name, text in names.items() if re.fullmatch(pattern, text)]
