@@ -32,6 +32,7 @@ GREY, STRIPE = "#888888", "#f4f5f7"
 MAX_WIDTH = 7.5  # inches
 MAX_HEIGHT = 8.8
 _DPI = 160
+_MOST_NUMBERED = 12  # rows of a heat map whose cells show their values
 
 _STYLE: Any = {
     "font.size": 8.5,
@@ -147,7 +148,8 @@ def forest_figure(
     across = blended_transform_factory(figure.transFigure, axes.transData)
     striped = headings or range(0, len(labels), 2)
     bands = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in striped]
-    axes.add_collection(PolyCollection(bands, color=STRIPE, lw=0, zorder=0, transform=across, clip_on=False), False)
+    layer = 1.5 if headings else 0  # the line of no effect passes under a heading
+    axes.add_collection(PolyCollection(bands, color=STRIPE, lw=0, zorder=layer, transform=across, clip_on=False), False)
     for y, text in enumerate(labels):
         x, weight = (0.08, "bold") if y in headings else (0.08 + indent, "normal")
         axes.text(x / MAX_WIDTH, y, text, va="center", weight=weight, linespacing=1.0, transform=across)
@@ -206,7 +208,7 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
     lower = np.ma.array(matrix, mask=hidden)[1:, :-1]
     left, bottom = 0.15 + _inches(labels[1:]), 0.3 + 0.71 * _inches(labels[:-1])
     left = max(left, 0.71 * _inches(labels[:1]))
-    cell = min(0.45, (MAX_WIDTH - left - 0.9) / count)
+    cell = min(0.45 if count <= _MOST_NUMBERED else 0.26, (MAX_WIDTH - left - 0.9) / count)
     side = cell * count
     width, height = left + side + 0.9, max(bottom + side + 0.1, 1.5)
     figure, axes = with_margins(width, height, left, 0.9, height - side - bottom, bottom)
@@ -219,7 +221,7 @@ def heat_map(labels: Sequence[str], matrix: np.ndarray, legend: str = "Correlati
         axes.text(-0.15, index + 0.5, labels[index + 1], ha="right", va="center", size=size)
         slant: Any = {"rotation": 45, "rotation_mode": "anchor", "ha": "right", "va": "center"}
         axes.text(index + 0.5, count + 0.1 / cell, labels[index], size=size, **slant)
-    for row, column in np.argwhere(~hidden[1:, :-1]) if count <= 12 else []:
+    for row, column in np.argwhere(~hidden[1:, :-1]) if count <= _MOST_NUMBERED else []:
         value = lower[row, column]
         colour = "white" if abs(value) > 0.6 else "black"
         axes.text(column + 0.5, row + 0.5, f"{value:z.2f}", ha="center", va="center", color=colour, size=7.5)

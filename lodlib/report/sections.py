@@ -119,6 +119,6 @@ def _methods(section: Section, result: Result[Any]) -> list[Block]:
 
 def _names(methods: Sequence[str], glossary: Mapping[str, str]) -> list[Block]:
     rows = [[method_label(method), method] for method in methods]
-    rows += [[words, name] for name, words in glossary.items() if words != name]
+    rows += [[words, name] for name, words in glossary.items() if words.partition(" (")[0] != name]
     header = ["In this report", "In the config and the CSV files"]
     return [Heading("Names"), Table("The names of the methods and terms.", header, rows, text_columns=(0, 1))]

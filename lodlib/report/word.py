@@ -20,7 +20,7 @@ from lodlib.report.text import printable
 _WIDTH, _TALLEST = 6.7, 7.8  # inches, within the margins of both A4 and letter paper
 _FIGURE_SCALE = _WIDTH / 7.5
 _DIGIT, _PADDING = 0.066, 0.14  # inches, in a table
-_KEPT_WHOLE = 12  # rows
+_KEPT_WHOLE = 18  # rows
 _W = nsdecls("w")
 # Each paragraph style's size, and its space before and after, in points.
 _STYLES = {
@@ -119,6 +119,7 @@ def _block(file: Any, block: Drawn) -> None:
             paragraph.paragraph_format.keep_with_next = True
             shown = Inches(width * min(_FIGURE_SCALE, _TALLEST / height))
             picture = paragraph.add_run().add_picture(io.BytesIO(block.png), shown)
+            picture._inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would add margins
             picture._inline.docPr.set("descr", printable(block.caption))
             _paragraph(file, block.caption, "Caption", block.number)
         case Table():

@@ -43,7 +43,7 @@ _OPERATORS: dict[type, tuple[str, int]] = {
     ast.Mod: ("modulo", 5),
     ast.Pow: ("to the power", 6),
 }
-_CONDITION, _TIGHTEST = 3, 7
+_CONDITION, _FUNCTION, _TIGHTEST = 3, 7, 8
 # Each comparison's words, and those with its sides swapped.
 _COMPARISONS: dict[type, tuple[str, str]] = {
     ast.Eq: ("is", "is"),
@@ -157,7 +157,9 @@ class Words:
                 text = f"{self._words(left, _TIGHTEST)} squared"
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
                 word, binding = _OPERATORS[type(operator)]
-                text = f"{self._words(left, binding)} {word} {self._words(right, binding + 1)}"
+                # Words have no order of operations, so only a chain such as a + b - c goes without brackets.
+                chained = isinstance(left, ast.BinOp) and _OPERATORS.get(type(left.op), ("", 0))[1] == binding
+                text = f"{self._words(left, 0 if chained else _FUNCTION)} {word} {self._words(right, _FUNCTION)}"
             case ast.UnaryOp(op=ast.Not() | ast.Invert(), operand=operand):
                 text = f"not {self._words(operand, _TIGHTEST)}"
             case ast.UnaryOp(op=sign, operand=operand):
@@ -166,8 +168,8 @@ class Words:
                 binding = _CONDITION if len(signs) == 1 else _OPERATORS[ast.And][1]
                 text = " and ".join(map(self._comparison, [left, *others], signs, others))
             case ast.Call(args=[argument, *_]) if _function(node) in _FUNCTIONS:
-                binding = _CONDITION if is_condition(node) else _TIGHTEST - 1
-                text = _FUNCTIONS[_function(node)].format(self._words(argument, _TIGHTEST - 1))
+                binding = _CONDITION if is_condition(node) else _FUNCTION
+                text = _FUNCTIONS[_function(node)].format(self._words(argument, _FUNCTION))
             case ast.Call(args=[argument, *_]):
                 return self._words(argument, within)
             case _:

@@ -1,11 +1,13 @@
 import base64
 import re
 from math import inf, log, nan
+from pathlib import Path
 from xml.etree import ElementTree
 
 import docx
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +18,7 @@ from lodlib.report.document import Part
 from lodlib.report.figures import drawn, forest_figure, heat_map, house_style
 from lodlib.report.study import DrawnSection, summary_text, write_report
 from lodlib.report.text import headline_text
+from lodlib.report.validation import write_validation_page
 
 MARKUP = '<script>"$\\x$ & {{ 1 }}'
 CONTROL = "\x00\x1b[2J\ufffe"
@@ -118,3 +121,12 @@ def test_a_column_of_intervals_has_one_number_of_decimals_and_resolves_each(rows
     parts = formatting.interval_parts(*values.T)
     assert len({len(text.partition(".")[2]) for texts in parts for text in texts}) == 1
     assert (np.abs(np.array(parts, float) - values) <= 0.55 * (values[:, 2:] - values[:, 1:2])).all()
+
+
+def test_the_page_of_the_simulation_studies(tmp_path):
+    summary = pd.read_csv(Path(__file__).parents[2] / "docs" / "validation_summary.csv")
+    name = summary.dropna(subset="bias_published")["study"].iloc[0]
+    write_validation_page(summary[summary["study"] == name], {name: {}}, 1, tmp_path / "report.html", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("Overview") < page.index("Figure 1") < page.index("Ours / published") < page.index("Provenance")
+    assert (tmp_path / f"{name}.svg").exists()

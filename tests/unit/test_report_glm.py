@@ -157,6 +157,15 @@ def test_cox_with_a_derived_exposure_and_missing_values(data, tmp_path):
     assert has_interval(rows, ["total"], headline_row(result.estimates, term="total"), np.exp)
 
 
+def test_a_covariate_with_a_tiny_spread_gets_a_step_that_suits_it(data, tmp_path):
+    table = data.assign(gravity=1 + data["age"] / 1000)
+    result = fit(table, covariates=["gravity"], methods=["complete_case"])
+    text, rows = page_text(result, tmp_path)
+    row = result.estimates.query("term == 'gravity'").iloc[0]
+    assert has_interval(rows, ["gravity", "per 0.01 units"], row, lambda values: per_cent(values / 100))
+    assert f"in {((data.a >= 0.7) & (data.b >= 0.6)).sum()} of 400 observations" in text
+
+
 def test_a_censored_outcome_without_intervals(data, tmp_path):
     result = fit(data, outcome="log(b)", exposures=["a"], bootstrap={"replicates": 0})
     text, _ = page_text(result, tmp_path)

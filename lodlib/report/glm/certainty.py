@@ -112,7 +112,8 @@ def _proportional_hazards(view: View) -> list[Block]:
     if table.empty:
         return []
     names = pd.Series(list(map(view.term_label, table["term"], table["exposure"])), table.index)
-    doubtful = names[table["p_value"] < view.threshold].unique()
+    subjects = table["exposure"].map(view.marked_label).where(table["exposure"] != "", names)
+    doubtful = subjects[table["p_value"] < view.threshold].unique()
     if len(doubtful):
         verdict = (
             f"For {sentence_list(doubtful, _MOST_NAMED)} there is evidence that it does (p < {view.threshold:g}, not "

@@ -97,7 +97,10 @@ def effects(view: View, names: Sequence[str]) -> Table:
     heads = ["Exposure", *[view.label(view.settings.modifier or "")] * bool(view.levels), "Comparison"]
     columns: list[tuple[str, Sequence[str]]] = list(zip(heads, zip(*without_repeats(start), strict=True), strict=True))
 
-    sizes = [line.rows if np.isfinite(line.rows) else n for line, n in zip(lines, numbers["n"], strict=True)]
+    sizes = [
+        line.rows if line.kind in ("categories", "reference") else n
+        for line, n in zip(lines, numbers["n"], strict=True)
+    ]
     if set(filter(np.isfinite, sizes)) - {view.details.outcome.rows}:
         columns.append(("n", _counts(sizes)))
     if any(np.isfinite(line.events) for line in lines):
@@ -182,8 +185,16 @@ def multiplicity(view: View) -> str:
     return adjustment(how, None, "exposure") + " The coefficients, and each kind of test, were adjusted separately."
 
 
+def _steps(view: View) -> dict[str, float]:
+    """A power of ten near its SD for each covariate, such as specific gravity, of which one unit is no sensible step."""
+    people = view.tables["participants"]
+    everyone = people[people["by"] == ""]
+    spreads = dict(zip(everyone["variable"], everyone["sd"], strict=True))
+    return {name: 10.0 ** round(np.log10(sd)) for name, sd in spreads.items() if 0 < sd < 0.1 or sd > 100}
+
+
 def covariates(view: View) -> list[Block]:
-    rows = covariate_rows(view.of(view.method, view.estimates), view.details.meanings, view.words, {})
+    rows = covariate_rows(view.of(view.method, view.estimates), view.details.meanings, view.words, _steps(view))
     if rows.empty:
         return []
     names = without_repeats(rows[["name", "comparison"]].to_numpy().tolist())

@@ -216,10 +216,11 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     if COPULA in view.estimated and details.rounded:
         yield "The copula method's curves took tied values as spread evenly over their intervals."
     if settings.missing_exposures == "model" and any(row.missing for row in view.exposures.values()):
-        yield (
-            "A missing exposure was treated as a value without bounds, assumed to be missing at random. Observations "
-            "that lacked a dichotomized exposure were left out, and other methods left out all that lacked one."
-        )
+        yield "A missing exposure was treated as a value without bounds, assumed to be missing at random."
+        if view.handled("dichotomized"):
+            yield "Observations that lacked a dichotomized exposure were left out."
+        if set(view.estimated) - set(TWO_STAGE):
+            yield "Methods that are not two-stage left out every observation that lacked an exposure."
 
 
 def _by_likelihood(view: View, method: str) -> bool:

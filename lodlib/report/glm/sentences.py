@@ -56,8 +56,8 @@ def _count(view: View) -> str:
     count = "none was clearly" if not clear else "1 was" if len(clear) == 1 else f"{len(clear):,} were"
     names = f": {sentence_list(clear, _MOST_NAMED)}" if len(clear) > 1 else ""
     return (
-        f"Of {counted(len(judged), 'exposure')}{alone} in {size(view, view.method)}, {count} associated with {view.outcome} "
-        f"({rule}){names}."
+        f"Of {counted(len(judged), 'exposure')}{alone} in {size(view, view.method)}, "
+        f"{count} associated with {view.outcome} ({rule}){names}."
     )
 
 
