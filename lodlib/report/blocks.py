@@ -79,6 +79,7 @@ class Headline:
 
     sentences: Sequence[str]
     table: Table
+    terms: Mapping[str, str] = field(default_factory=dict)  # words for what warnings may name, besides the covariates
 
 
 @dataclass(frozen=True)

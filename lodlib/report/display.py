@@ -22,13 +22,13 @@ from lodlib.report.web import notebook_html, write_html
 
 def as_text(model: str, result: Result[Any], settings: Any) -> str:
     headline = reporter(model).headline(result, settings)
-    warnings, asides = plain_warnings(result, settings, {})
+    warnings, asides = plain_warnings(result, settings, headline)
     return headline_text(headline.sentences, headline.table, [*warnings, *asides])
 
 
 def as_html(model: str, result: Result[Any], settings: Any) -> str:
     headline = reporter(model).headline(result, settings)
-    warnings, asides = plain_warnings(result, settings, {})
+    warnings, asides = plain_warnings(result, settings, headline)
     blocks: list[Block] = [Paragraph(" ".join(headline.sentences)), Warnings(warnings), headline.table]
     return notebook_html(drawn([*blocks, Warnings(asides)], None))
 

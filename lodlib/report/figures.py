@@ -27,7 +27,7 @@ from lodlib.report.text import printable
 
 # Okabe and Ito's palette and three more, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#999933", "#882255"]
-MARKERS = "osD^vPX*p"
+MARKERS = "osD^vPX*"  # one fewer than the colours, so that no pair of the two repeats
 GREY, STRIPE = "#888888", "#f4f5f7"
 MAX_WIDTH = 7.5  # inches
 MAX_HEIGHT = 8.8

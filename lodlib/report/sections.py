@@ -10,7 +10,7 @@ from lodlib import storage
 from lodlib.analyses.result import Result, read_summary
 from lodlib.design.account import Account
 from lodlib.report import descriptive
-from lodlib.report.blocks import Block, Heading, Items, Paragraph, Section, Table, Warnings
+from lodlib.report.blocks import Block, Heading, Headline, Items, Paragraph, Section, Table, Warnings
 from lodlib.report.document import Part
 from lodlib.report.figures import drawn, house_style
 from lodlib.report.formatting import counted, method_label
@@ -20,6 +20,7 @@ from lodlib.report.text import headline_text
 from lodlib.report.wording import Words, in_plain_words
 
 _MOST_DEFINED = 12
+_EXPRESSION_KEYS = ("subset", "outcome", "event", "offset", "weights")
 
 
 def reporter(model: str) -> ModuleType:
@@ -42,7 +43,7 @@ def write_section(model: str, summary: storage.PathLike, settings: Any, path: st
 def drawn_section(model: str, result: Result[Any], settings: Any, figures: str | None = None) -> DrawnSection:
     section, account = section_of(model, result, settings), result.details.account
     words, headline = Words.of(account, settings.labels), section.headline
-    warnings, asides = plain_warnings(result, settings, section.glossary)
+    warnings, asides = plain_warnings(result, settings, headline)
     opening: list[Block] = [Paragraph(" ".join(headline.sentences)), Warnings(warnings)]
     with house_style():
         who = [*_flow(account, words), *descriptive.participants(result.tables, words.labels, account)]
@@ -69,12 +70,13 @@ def drawn_section(model: str, result: Result[Any], settings: Any, figures: str |
     )
 
 
-def plain_warnings(result: Result[Any], settings: Any, glossary: Mapping[str, str]) -> tuple[list[str], list[str]]:
+def plain_warnings(result: Result[Any], settings: Any, headline: Headline) -> tuple[list[str], list[str]]:
     """The warnings that bear on the headline, and the others, without method keys or the analysis's formulas."""
     words = Words.of(result.details.account, settings.labels)
-    formulas = [text for text in (settings.subset, settings.outcome, *settings.covariates) if isinstance(text, str)]
-    glossary = {text: words.covariates([text])[-1] for text in settings.covariates} | dict(glossary)
-    glossary = {text: f"“{words.expression(text)}”" for text in formulas if text not in words.columns} | glossary
+    formulas = [text for key in _EXPRESSION_KEYS if isinstance(text := getattr(settings, key, None), str)]
+    glossary = {text: f"“{words.expression(text)}”" for text in formulas if text not in words.columns}
+    glossary |= {text: words.covariates([text])[-1] for text in settings.covariates}
+    glossary |= words.glossary(result.details.meanings) | dict(headline.terms)
     plain = {text: in_plain_words(text, settings.methods, glossary) for text in result.warnings}
     return [plain[text] for text in plain if text not in result.asides], [plain[text] for text in result.asides]
 

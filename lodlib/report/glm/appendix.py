@@ -131,7 +131,9 @@ def _computation(view: View) -> Iterator[Block]:
 
 def _bootstrap(view: View, method: str) -> Iterator[Block]:
     rows = view.of(method, view.estimates)
-    rows = rows[rows["exposure"].isin(view.listed)]
+    rows = rows[rows["exposure"].isin(view.listed) & (rows["replicates"] > 0)]
+    if rows.empty:
+        return
     level = exact_percent(view.settings.confidence)
     columns = {
         "Exposure": map(view.term_label, rows["term"], rows["exposure"]),

@@ -83,7 +83,7 @@ def _side_by_side(view: View, lines: list[Line], methods: tuple[str, ...]) -> Ta
 
 
 def _brief(line: Line) -> str:
-    return line.comparison.partition(" (")[0]
+    return line.comparison.partition(" (")[0] + " vs median" * (line.kind == "spline")
 
 
 def _tail(view: View) -> list[Block]:

@@ -22,7 +22,7 @@ from lodlib.report.figures import (
     with_margins,
     wrapped,
 )
-from lodlib.report.formatting import exact_percent, method_label, p_equals, sentence_list
+from lodlib.report.formatting import DASH, exact_percent, method_label, p_equals, sentence_list
 from lodlib.report.glm.view import VALUES, Line, View, limit_range
 
 _MOST_ROWS = 64  # of a forest plot, so that it fits a page
@@ -83,7 +83,7 @@ def _forest(view: View, lines: Sequence[Line], series: dict[str, pd.DataFrame]) 
                 labels.append(_heading(view, line))
                 texts.append(_trend(view, line))
             labels.append(line.comparison if grouped else _label(line, usual))
-            texts.append(cells[index])
+            texts.append("not estimable" if cells[index] == DASH else cells[index])
             places.append(len(labels) - 1)
     values = {name: np.full((3, len(labels)), np.nan) for name in series}
     for name, numbers in series.items():
@@ -180,7 +180,7 @@ def _curve(axes: Axes, view: View, name: str, table: pd.DataFrame, characters: i
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis, left, right)
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_xlim(left, right)
     axes.set_xlabel(wrapped(view.label(name), characters), labelpad=2)
     _mark_limits(axes, *_limits(view, name))
@@ -225,5 +225,5 @@ def _effect_axis(axes: Axes, view: View, estimates: np.ndarray, limits: np.ndarr
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis, *ends)
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_ylim(*ends)

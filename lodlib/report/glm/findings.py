@@ -16,7 +16,7 @@ from lodlib.report.formatting import (
     sentence_list,
     without_repeats,
 )
-from lodlib.report.glm.view import Line, View, group_range, limit_range
+from lodlib.report.glm.view import MOST_LISTED, Line, View, group_range, limit_range
 from lodlib.report.methods import adjusted_for, adjustment
 from lodlib.report.outcome import covariate_rows, interaction_note
 
@@ -27,7 +27,7 @@ _HANDLING = {
     "dichotomized": "Dichotomized",
     "failed": "Not analysed",
 }
-_MOST_REASONS = 5
+_NOT_ESTIMABLE, _WHY = "Not estimable", "The warnings say why an effect is not estimable."
 _ESTIMATED_CUTS = "A cut point beyond the limit was not seen, and is the model's estimate."
 
 
@@ -117,18 +117,13 @@ def effects(view: View, names: Sequence[str]) -> Table:
         if numbers[key].notna().any() and (key != "share" or any(line.kind == "joint" for line in lines)):
             columns.append((head, ["" if np.isnan(x) else form(x) for x in numbers[key]]))
 
-    reasons = {
-        f"{line.subject}: {note.removeprefix('not estimable: ').rstrip('.')}.": None
-        for line, note, p in zip(lines, numbers["note"], numbers["p_value"], strict=True)
-        if note and np.isnan(p) and (view.confidence or line.kind != "indicator")
-    }
     header, texts = zip(*columns, strict=True)
     return Table(
         f"{view.measure}, by {method_phrase(view.method)}.{view.selection_note(len(names))}",
         header,
         list(zip(*texts, strict=True)),
         tuple(range(len(heads))),
-        " ".join([*_notes(view, lines, "Share" in header), *list(reasons)[:_MOST_REASONS]]),
+        " ".join([*_notes(view, lines, "Share" in header), *[_WHY] * (_NOT_ESTIMABLE in cells)]),
     )
 
 
@@ -141,7 +136,7 @@ def _counts(values: Sequence[float]) -> list[str]:
 
 
 def _cell(line: Line, text: str) -> str:
-    return {"reference": "Reference", "test": ""}.get(line.kind, "Not estimable" if text == DASH else text)
+    return {"reference": "Reference", "test": ""}.get(line.kind, _NOT_ESTIMABLE if text == DASH else text)
 
 
 def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
@@ -168,7 +163,8 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
         notes.append("Share: the exposure's part of the sum of the positive (+) or of the negative (-) coefficients.")
     notes += [
         f"{group}: {sentence_list(view.label(name) for name in members if view.kind(name) != 'indicator')}."
-        for group, members in settings.groups.items()
+        for group, members in list(settings.groups.items())[:MOST_LISTED]
+        if any(line.kind == "joint" and line.term == group for line in lines)
     ]
     if view.confidence and settings.adjustment:
         notes.append(multiplicity(view))
@@ -186,7 +182,7 @@ def multiplicity(view: View) -> str:
 
 
 def _steps(view: View) -> dict[str, float]:
-    """A power of ten near its SD for each covariate, such as specific gravity, of which one unit is no sensible step."""
+    """A power of ten near the SD, for a covariate such as specific gravity of which one unit is no sensible step."""
     people = view.tables["participants"]
     everyone = people[people["by"] == ""]
     spreads = dict(zip(everyone["variable"], everyone["sd"], strict=True))

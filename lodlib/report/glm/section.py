@@ -41,4 +41,4 @@ def section(result: Result[Details], settings: Analysis) -> Section:
 
 
 def _headline(view: View) -> Headline:
-    return Headline(opening(view), findings.effects(view, view.listed))
+    return Headline(opening(view), findings.effects(view, view.listed), view.term_labels())

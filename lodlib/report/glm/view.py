@@ -94,6 +94,17 @@ class View:
             return f"{self.label(exposure)} ({term[len(exposure) + 1 : -1]})"
         return self.marked_label(term)
 
+    def term_labels(self) -> dict[str, str]:
+        """For the exposures' coefficients, as a warning may name them: for everyone, and within a level."""
+        own = self.of(self.method, self.estimates).query("exposure != ''")
+        labels = dict(zip(own["term"], map(self.term_label, own["term"], own["exposure"]), strict=True))
+        modifier = self.settings.modifier or ""
+        return labels | {
+            f"{term}:{modifier}[{level}]": f"{words} where {self.label(modifier)} is {self.level(level)}"
+            for term, words in labels.items()
+            for level in self.levels
+        }
+
     def level(self, code: str) -> str:
         return self.words.level(self.settings.modifier or "", code) if code else "All"
 
@@ -115,7 +126,7 @@ class View:
         """A row for each line, on the model's linear scale; by default of the headline method."""
         found = [self._records.get((method or self.method, line.exposure, line.term, line.level), {}) for line in lines]
         columns = {name: np.array([each.get(name, np.nan) for each in found], float) for name in _NUMBERS}
-        return pd.DataFrame(columns | {"note": [each.get("note", "") for each in found]})
+        return pd.DataFrame(columns)
 
     def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = VALUES) -> list[str]:
         return self.scale.cells(*numbers[list(columns)].to_numpy(float).T)
@@ -181,7 +192,8 @@ class View:
             if "interaction" in tests:
                 found += [each for level in self.levels for each in self._in_level(own, level)]
                 found.append(Line(own[0].subject, _TESTS["interaction"], "test", name, "interaction"))
-        return [*found, *self._joint_lines()] if joint else found
+        found += self._joint_lines() if joint else ()
+        return [line for line in found if self.confidence or line.kind != "test"]
 
     def estimate_lines(self, names: Iterable[str]) -> list[Line]:
         """The lines that have an estimate for everyone."""
