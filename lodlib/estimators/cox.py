@@ -63,7 +63,7 @@ class Profile:
         sets = self.risk_sets
         risk = sets.weights * np.exp(self.linear(parameters).clip(-100, 100))
         at_risk = sets.total(risk * self.frailty).clip(1e-300)
-        close = np.sqrt(self.tolerance / sets.events.sum())
+        close = 0.05 * np.sqrt(self.tolerance / sets.events.sum())  # well inside what Newton's method asks of beta
         for _ in range(100):
             jumps = sets.events / at_risk
             hazard = sets.accrued(jumps).clip(_NEVER_AT_RISK)

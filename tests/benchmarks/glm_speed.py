@@ -1,6 +1,7 @@
-"""Time the glm model: one replicate, the whole workflow, and the growth with the number of rows."""
+"""Time the glm model: one replicate, the workflow, compiling, and the growth with the number of rows."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -14,12 +15,20 @@ import yaml
 
 import lodlib
 from lodlib.analyses.glm import first_stage, resampling, second_stage, stages
-from lodlib.config.schema import complete
+from lodlib.analyses.glm.models import layouts
+from lodlib.config.glm import Analysis
+from lodlib.config.schema import complete, complete_call
+from lodlib.records import from_plain
 from lodlib.simulation.glm import simulate
 from lodlib.simulation.studies import packaged_studies
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT / "tests" / "reference" / "data"
+OUTCOMES = {
+    "Gaussian": {"outcome": "y"},
+    "binary": {"outcome": "case", "family": "binomial"},
+    "Cox": {"outcome": "time", "event": "event", "family": "cox"},
+}
 
 
 def baseline(file):
@@ -28,47 +37,47 @@ def baseline(file):
     return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
 
 
-def planned(data, measurements, keys):
-    analysis = complete({"model": "glm", **keys}, "glm")
-    prepared = stages.prepare(data, complete(measurements, "measurements"), analysis)
-    slopes, curves = first_stage.fit_tables(prepared, analysis)
-    fits, _ = second_stage.fit_methods(prepared, slopes, curves, None, analysis, 1)
-    plan = resampling.plan_bootstrap(prepared, slopes, fits, analysis, 1)
-    plan.replicate(0)
-    return plan
+def replicator(data, measurements, keys):
+    data, specs, analysis = complete_call("glm", data, measurements, keys)
+    settings = from_plain(Analysis, analysis)
+    prepared = stages.prepare(data, specs, settings)
+    slopes, _ = first_stage.fit_first_stages(prepared, settings)
+    fits, _ = second_stage.fit_two_stage_methods(prepared, slopes, None, settings, 1, diagnose=False)
+    (panel,), stored = prepared.panels(), slopes.panels[""]
+    (layout,) = layouts(panel, stored.forms)
+    replicate = resampling.replicator(panel, stored, [(fit, layout) for fit in fits.panels[""]], settings, 1)
+    replicate(0)
+    return replicate
 
 
-def planned_for(file, method):
-    data = pd.read_csv(DATA / file)
+def replicator_for(file, method, outcome="Gaussian"):
+    """The binary outcome and the times are drawn from y."""
+    data, rng = pd.read_csv(DATA / file), np.random.default_rng(0)
+    risk = np.exp((data["y"] - data["y"].mean()) / data["y"].std())
+    times, ends = rng.exponential(1 / risk), rng.exponential(1.0, len(data))
+    data = data.assign(case=rng.binomial(1, risk / (1 + risk)), time=np.minimum(times, ends), event=1 * (times < ends))
     exposures = list(data.filter(regex="^z"))
+    keys = {"exposures": exposures, "covariates": list(data.filter(regex="^x")), "methods": [method]}
+    keys |= {"transform": "none", "triage": {"substitute_below": 0, "dichotomize_above": 1}, **OUTCOMES[outcome]}
     scale = "log" if len(exposures) == 2 else "linear"
-    keys = {
-        "outcome": "y",
-        "exposures": exposures,
-        "covariates": list(data.filter(regex="^x")),
-        "methods": [method],
-    }
-    keys |= {"transform": "none", "triage": {"substitute_below": 0, "dichotomize_above": 1}}
-    return planned(data, {name: {"scale": scale} for name in exposures}, keys)
+    return replicator(data, {name: {"scale": scale} for name in exposures}, keys)
 
 
-def replicate_seconds(plan, count):
+def replicate_seconds(replicate, count):
     """The mean over `count` replicates; the median of three such runs."""
     runs = []
     for _ in range(3):
-        start = time.perf_counter()
-        results = [plan.replicate(number) for number in range(count)]
-        runs.append((time.perf_counter() - start) / count)
-    assert not any(isinstance(value, str) for result in results for value in result.values())
+        start = time.process_time()
+        results = [replicate(number) for number in range(count)]
+        runs.append((time.process_time() - start) / count)
+    assert not any(isinstance(value, str) for result in results for value in result)
     return float(np.median(runs))
 
 
-def workflow_seconds():
-    """The example's glm analysis, from its file to the report, on two cores."""
-    config = yaml.safe_load((ROOT / "config" / "config.yaml").read_text())
-    config["data"] = str(ROOT / config["data"])
-    config["analyses"] = {"oxidative_stress": config["analyses"]["oxidative_stress"]}
+def _workflow_seconds(config, data=None):
     with tempfile.TemporaryDirectory() as folder:
+        if data is not None:
+            data.to_csv(Path(folder, config["data"]), index=False)
         Path(folder, "study.yaml").write_text(yaml.safe_dump(config))
         command = [sys.executable, "-m", "snakemake", "--cores", "2", "--snakefile", ROOT / "Snakefile"]
         start = time.perf_counter()
@@ -76,27 +85,47 @@ def workflow_seconds():
         return time.perf_counter() - start
 
 
-def at_scale(rows):
-    """In a process of its own, so that the peak memory is this fit's."""
-    done = subprocess.run([sys.executable, __file__, str(rows)], check=True, capture_output=True, text=True)
-    return json.loads(done.stdout)
+def example_seconds():
+    """The example's 17-metal analysis, from its file to the report, on two cores."""
+    config = yaml.safe_load((ROOT / "config" / "config.yaml").read_text())
+    config["data"] = str(ROOT / config["data"])
+    config["analyses"] = {"oxidative_stress": config["analyses"]["oxidative_stress"]}
+    return _workflow_seconds(config)
+
+
+def screen_seconds(exposures=1000, rows=500):
+    """Exposures one at a time, each 30% censored, with the default methods and replicates, on two cores."""
+    rng, names = np.random.default_rng(0), [f"z{j}" for j in range(exposures)]
+    data = pd.DataFrame({"x1": rng.integers(2, size=rows), "x2": rng.normal(size=rows)})
+    values = np.exp(0.3 * data.sum(axis=1).to_numpy()[:, None] + rng.normal(size=(rows, exposures)))
+    cells = pd.DataFrame(values, columns=names).astype(str).mask(values < 0.67, "<0.67")
+    data = pd.concat([data.assign(y=0.3 * np.log(values[:, 0]) + rng.normal(size=rows)), cells], axis=1)
+    analysis = {"model": "glm", "outcome": "y", "exposures": names, "covariates": ["x1", "x2"], "one_at_a_time": True}
+    return _workflow_seconds({"data": "screen.csv", "analyses": {"screen": analysis}}, data)
+
+
+def in_own_process(task, **environment):
+    """So that the peak memory, or the compiling, is this task's."""
+    command = [sys.executable, __file__, str(task)]
+    return json.loads(subprocess.run(command, check=True, capture_output=True, env=os.environ | environment).stdout)
+
+
+def compile_seconds():
+    """How much longer the first fit takes than the next."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (in_own_process("first", NUMBA_CACHE_DIR=cache)["fit"] for _ in range(2))
+    return first - later
 
 
 def _ten_exposures(rows):
     study = complete(packaged_studies()["ten_exposures"] | {"n": rows}, "glm_study")
     sample = simulate(study, np.random.default_rng(1))
     data, measurements = sample.censored(), sample.measurements()
-    start = time.perf_counter()
+    start = time.process_time()
     lodlib.fit_glm(data, measurements, bootstrap={"replicates": 0}, **sample.keys)
-    fit = time.perf_counter() - start
-    replicate = replicate_seconds(planned(data, measurements, sample.keys), 3)
-    return {
-        "fit": fit,
-        "replicate": replicate,
-        "gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
-    }
+    return {"fit": time.process_time() - start, "gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
 
 
 if __name__ == "__main__":
-    _ten_exposures(400)  # loads the kernels
-    print(json.dumps(_ten_exposures(int(sys.argv[1]))))
+    first = _ten_exposures(400)  # loads the kernels
+    print(json.dumps(first if sys.argv[1] == "first" else _ten_exposures(int(sys.argv[1]))))

@@ -14,6 +14,8 @@ from lodlib.measurement import Measurement
 
 _SAME = 1e-6  # relative; numbers that differ by less differ only through arithmetic or storage
 _MANY_AT_LIMIT = 0.03  # of the rows
+_LUMP = 5  # equal values
+_CHANCE_TIES = 0.05  # of the detected values
 
 
 def describe(measurement: Measurement, rounded_first: bool | None = None) -> Rounding | None:
@@ -51,7 +53,7 @@ def cautions(measurement: Measurement, rounded_first: bool, stated: bool) -> Ite
             continue
         limits, non_detects = np.unique(side.values[side.censored], return_counts=True)
         positions = side.position_of(limits)
-        if side.counts[np.unique(positions)].sum() < max(5, _MANY_AT_LIMIT * len(side.values)):
+        if side.counts[np.unique(positions)].sum() < max(_LUMP, _MANY_AT_LIMIT * len(side.values)):
             continue
         usual = non_detects.argmax()
         limit, cut, first = limits[usual], side.moved(limits)[usual], positions[usual]
@@ -81,7 +83,7 @@ class _Side:
 
     @classmethod
     def of(cls, measurement: Measurement, sign: int) -> "_Side | None":
-        """None if no detected value occurs twice, or all are equal."""
+        """None if detected values are equal no more often than chance makes them, or all are equal."""
 
         def as_reported(numbers: np.ndarray) -> np.ndarray:
             fraction, exponent = np.frexp(sign * numbers / measurement.rescaled_by)
@@ -91,7 +93,7 @@ class _Side:
         values = as_reported(np.where(measurement.detected | censored, measurement.substituted(1.0), np.nan))
         limits = as_reported(measurement.limit if sign > 0 else measurement.upper_limit)
         distinct, counts = np.unique(values[measurement.detected], return_counts=True)
-        if len(distinct) < 2 or counts.max() < 2:
+        if len(distinct) < 2 or (counts.max() < _LUMP and counts[counts > 1].sum() <= _CHANCE_TIES * counts.sum()):
             return None
         gaps, logged = np.diff(distinct), measurement.scale == "log"
         edges = np.append(distinct - np.append(gaps[0], gaps) / 2, distinct[-1] + gaps[-1] / 2)

@@ -22,24 +22,51 @@ def score_correlation(
     their mean as the limits do.
     """
     p = len(scores)
-    correlation = np.eye(p) if start is None else start
+    correlation = np.eye(p) if start is None else start.copy()
     if p < 2:
         return correlation, np.zeros(side.T.shape)
     by_row, sides = np.ascontiguousarray(scores.T), np.ascontiguousarray(side.T)
-    known = np.where(sides == 0, by_row, 0.0)
-    known_moments = (known.T * weights) @ known + np.eye(p)
-    sites = np.zeros((*by_row.shape, 3))
-    for _ in range(500):
-        half = _censored_moments(np.linalg.inv(correlation), by_row, known, sides, weights, sites)
-        moments = known_moments + half + half.T
-        spread = np.sqrt(moments.diagonal())
-        previous, correlation = correlation, moments / spread / spread[:, None]
-        if np.abs(correlation - previous).max() < tolerance:
-            break
+    known, sites = np.where(sides == 0, by_row, 0.0), np.zeros((*by_row.shape, 3))
+    _iterate(correlation, (known.T * weights) @ known + np.eye(p), by_row, known, sides, weights, sites, tolerance)
     return correlation, np.ascontiguousarray(sites[:, :, 2])
 
 
 @kernel
+def _iterate(
+    correlation: np.ndarray,
+    known_moments: np.ndarray,
+    scores: np.ndarray,
+    known: np.ndarray,
+    side: np.ndarray,
+    weights: np.ndarray,
+    sites: np.ndarray,
+    tolerance: float,
+) -> None:
+    """Improve `correlation` in place. `known_moments` (p, p) is the part of S from detected scores, with the I.
+
+    The other arguments are those of `_censored_moments`.
+    """
+    p = len(correlation)
+    precision, sd = np.zeros((p, p)), np.zeros(p)
+    for _ in range(500):
+        for a in range(p):
+            for b in range(p):
+                precision[a, b] = correlation[a, b]
+        _invert(precision, p)
+        half = _censored_moments(precision, scores, known, side, weights, sites)
+        for a in range(p):
+            sd[a] = math.sqrt(known_moments[a, a] + 2 * half[a, a])
+        settled = True
+        for a in range(p):
+            for b in range(a):
+                new = (known_moments[a, b] + half[a, b] + half[b, a]) / (sd[a] * sd[b])
+                settled &= -tolerance < new - correlation[a, b] < tolerance
+                correlation[a, b] = correlation[b, a] = new
+        if settled:
+            return
+
+
+@inner
 def _censored_moments(
     precision: np.ndarray,
     scores: np.ndarray,

@@ -44,16 +44,17 @@ def fit_quantile_functions(
     found = QuantileFunctions(np.empty((p, len(SCORES))), np.empty(residuals.shape), np.empty((p, 2)))
     # The tail stops where one of the rows is expected. Beyond that it is guesswork, and a mean of exp(eta) or a
     # likelihood could be led by a value more extreme than any that the sample could show.
-    end = int(np.searchsorted(SCORES, ndtri(1 / rows)))
+    end = SCORES.searchsorted(ndtri(1 / rows))
     for j, curve in enumerate(curves):
         knots = ndtri(curve.masses.cumsum() + (curve.mass_before - curve.masses / 2))
-        stop = max(int(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK)), 3)
-        first = min(int(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK)), stop - 3) if curve.mass_before else 0
+        stop = max(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK), 3)
+        first = min(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK), stop - 3) if curve.mass_before else 0
         supported = knots[first:stop], curve.atoms[first:stop], curve.masses[first:stop]
         _fill_quantiles(*supported, TAILS.index(tail), SCORES, HAZARD, found.quantiles[j])
         _fill_scores(residuals[j], side[j], curve.atoms, knots, found.quantiles[j], SCORES, found.scores[j])
-        found.supported[j] = knots[first], knots[stop - 1]
-    found.quantiles[:, :end], found.quantiles[:, -end:] = found.quantiles[:, [end]], found.quantiles[:, [-end - 1]]
+        found.supported[j, 0], found.supported[j, 1] = knots[first], knots[stop - 1]
+    found.quantiles[:, :end] = found.quantiles[:, end : end + 1]
+    found.quantiles[:, -end:] = found.quantiles[:, -end - 1 : -end]
     return found
 
 
