@@ -155,3 +155,121 @@ weak_covariates_counts:
   title: "Weak covariates and a count as the outcome"
   family: poisson
   coefficients: [0, 0.2, 0.2, 0.2, 0.2, 0.2, 0.2]
+
+# The rest share one design: 600 rows, and three log-concentrations with a correlation of 0.5, each 40% censored.
+spread_constant: &three
+  title: "Three exposures, and an outcome with a constant spread"
+  model: glm
+  samples: 1000
+  n: 600
+  exposures: [[-0.3, 0.3, 0.3], [-0.3, 0.3, 0.3], [-0.3, 0.3, 0.3]]
+  sd: 1
+  censored: 0.4
+  transform: log
+  coefficients: [0, 0.2, 0.2, 0.3, 0, -0.2]
+  methods: [full_data, two_stage_copula, substitute_lod_sqrt2]
+  bootstrap: {share: 0.33}
+
+spread_falling:
+  <<: *three
+  title: "The outcome's spread falls with an exposure"
+  spread: {z2: -0.4}
+
+spread_rising:
+  <<: *three
+  title: "The outcome's spread rises with an exposure"
+  spread: {z2: 0.4}
+
+spread_by_covariate:
+  <<: *three
+  title: "The outcome's spread rises with a covariate"
+  spread: {x2: 0.5}
+
+counts_extra_zeros:
+  <<: *three
+  title: "Counts with 30% extra zeros"
+  family: poisson
+  extra_zeros: 0.3
+
+missing_exposures: &strong
+  <<: *three
+  title: "A tenth of the exposures missing"
+  coefficients: [0, 0.2, 0.2, 0.6, 0, -0.4]
+  missing: 0.1
+
+sampled_visits: &covered
+  <<: *strong
+  title: "Three visits of 200 people"
+  missing: 0
+  sampling: visits
+  bootstrap: {share: 1}
+
+sampled_case_control:
+  <<: *covered
+  title: "A nested case-control study: all cases and 8% of the controls among 6,000"
+  n: 6000
+  sampling: case_control
+  family: binomial
+  coefficients: [-3.6, 0.2, 0.2, 0.6, 0, -0.4]
+
+sampled_survey:
+  <<: *covered
+  title: "A survey of 15 strata with two units each, and informative weights"
+  n: 2200
+  sampling: survey
+
+terms_modifier: &simple
+  <<: *covered
+  title: "A slope that differs between two groups"
+  sampling: simple
+  terms: modifier
+
+terms_sum:
+  <<: *simple
+  title: "The log of the sum of three exposures"
+  terms: sum
+  coefficients: [0, 0.2, 0.2, 1]
+
+terms_ratio:
+  <<: *simple
+  title: "The log of the ratio of two exposures"
+  terms: ratio
+  coefficients: [0, 0.2, 0.2, 1]
+
+terms_scores:
+  <<: *simple
+  title: "Quartile scores"
+  terms: scores
+  coefficients: [0, 0.2, 0.2, 0.3, 0.2, 0]
+
+terms_null_tests:
+  <<: *simple
+  title: "Tests of non-linearity, trend and interaction where there is none"
+  terms: null_tests
+
+outcome_cox:
+  <<: *simple
+  title: "A time to an event"
+  terms: lines
+  family: cox
+  methods: &with_imputed [full_data, two_stage_copula, imputed, substitute_lod_sqrt2]
+
+outcome_censored:
+  <<: *simple
+  title: "An outcome that is 30% below a limit of its own"
+  terms: lines
+  outcome_censored: 0.3
+
+outcome_risk_ratios:
+  <<: *simple
+  title: "Risk ratios for a binary outcome"
+  terms: lines
+  family: risk
+  coefficients: [-2, 0.1, 0.1, 0.3, 0, -0.2]
+
+exported_imputations:
+  <<: *simple
+  title: "Exported imputations with a Gaussian outcome, pooled by Rubin's rules"
+  terms: lines
+  methods: *with_imputed
+  bootstrap: {share: 0}

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.simulation.studies import FOLDER, NUMBERS, Study
+from lodlib.simulation.studies import FOLDER, FULL_DATA, NUMBERS, Study
 
 MEASURES = ("bias", "empirical_se", "mean_se", "rmse", "coverage", "width")
+# No paper has these: the mean difference from the fit before censoring, and how often a test rejects at _LEVEL.
+OWN_MEASURES = ("shift", "rejected")
+_LEVEL = 0.05
 
 
 def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterable[int]) -> pd.DataFrame:
@@ -21,8 +24,14 @@ def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterab
     tables = [
         run_sample(design, np.random.default_rng([seed, stream, sample])).assign(sample=sample) for sample in samples
     ]
-    numbers = ["truth", *NUMBERS]
-    return pd.concat(tables)[["sample", "method", "term", *numbers]].astype(dict.fromkeys(numbers, float))
+    numbers = [
+        "truth",
+        *NUMBERS,
+        "p_value",
+    ]  # only a test of a true null hypothesis has the last, and none of the others
+    return (
+        pd.concat(tables).reindex(columns=["sample", "method", "term", *numbers]).astype(dict.fromkeys(numbers, float))
+    )
 
 
 def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
@@ -30,8 +39,13 @@ def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
     published = _published(name, study)
     rows = []
     in_order = estimates.sort_values("sample", kind="stable")  # so that sums do not depend on the shards
+    full = in_order[in_order["method"] == FULL_DATA].set_index(["term", "sample"])["estimate"]
+    in_order = in_order.join(full.rename("full"), on=["term", "sample"]).reindex(
+        columns=[*estimates.columns.union(["p_value"]), "full"]
+    )
     for (method, term), fits in in_order.groupby(["method", "term"], sort=False):
         usable = fits[np.isfinite(fits["estimate"])]
+        p_values = fits["p_value"].dropna().to_numpy()
         measures = performance(usable)
         row = {
             "study": name,
@@ -40,7 +54,7 @@ def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
             "term": term,
             "truth": fits["truth"].mean(),
             "samples": study.design["samples"],
-            "failed": study.design["samples"] - len(usable),
+            "failed": study.design["samples"] - len(usable) - len(p_values),
             "intervals": measures["coverage"][2],
         }
         paper = published.get((method, term), {})
@@ -52,6 +66,8 @@ def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
                 f"{measure}_published": float(figure),
                 f"{measure}_z": _difference(measure, value, error, count, figure, paper.get("samples")),
             }
+        for measure, values in (("shift", usable["estimate"] - usable["full"]), ("rejected", p_values < _LEVEL)):
+            row[measure], row[f"{measure}_mc_error"], _ = _mean(pd.Series(values, dtype=float).dropna().to_numpy())
         rows.append(row)
     methods = list(in_order["method"].unique())
     return pd.DataFrame(sorted(rows, key=lambda row: methods.index(row["method"])))

@@ -11,6 +11,7 @@ from lodlib.errors import InputError, suggestion
 
 FOLDER = ROOT / "config" / "validation"
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]  # what a model's `run_sample` gives for each term
+FULL_DATA = "full_data"  # the method that sees the values before censoring
 # Keys that set how much is computed. Changing any other makes a design that no paper reports.
 _EFFORT = {"title", "samples", "methods", "bootstrap"}
 

@@ -19,7 +19,7 @@ from lodlib.analyses.glm.models import layouts
 from lodlib.config.glm import Analysis
 from lodlib.config.schema import complete, complete_call
 from lodlib.records import from_plain
-from lodlib.simulation.glm import simulate
+from lodlib.simulation.glm_cohorts import simulate
 from lodlib.simulation.studies import packaged_studies
 
 ROOT = Path(__file__).resolve().parents[2]

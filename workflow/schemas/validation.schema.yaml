@@ -99,16 +99,53 @@ $defs:
         items: {type: number, minimum: 0, maximum: 0.95}
         default: 0.25
       transform: {description: How exposures enter the outcome model., enum: [log, none], default: none}
-      family: {description: Distribution of the outcome., enum: [gaussian, binomial, poisson], default: gaussian}
+      missing:
+        description: Share of the exposures' values that are missing at random, and are modelled.
+        type: number
+        minimum: 0
+        maximum: 0.9
+        default: 0
+      terms:
+        description: >-
+          What the outcome depends on: lines in the exposures; their sum; the ratio z1 / z2; their quartile scores;
+          modifier, in which z1's slope is 0.5 higher where x1 is 1; or null_tests, which has lines, and tests z1
+          for a bend, z2 for any effect and a trend, and all three for an interaction with x1.
+        enum: [lines, sum, ratio, scores, modifier, null_tests]
+        default: lines
+      family:
+        description: >-
+          Distribution of the outcome. risk is binary with a log link. cox has exponential times, censored at the rate
+          that a linear predictor of 0 would give.
+        enum: [gaussian, binomial, poisson, risk, cox]
+        default: gaussian
+      spread:
+        description: "Slopes of the log of a Gaussian outcome's standard deviation, as in {z2: -0.4}."
+        type: object
+        additionalProperties: {type: number}
+        default: {}
+      extra_zeros: {description: Share of counts that are set to 0., type: number, minimum: 0, maximum: 0.9, default: 0}
+      outcome_censored:
+        description: Share of a Gaussian outcome that is below a limit of its own.
+        type: number
+        minimum: 0
+        maximum: 0.9
+        default: 0
+      sampling:
+        description: >-
+          How the analysed rows come from the n: simple takes all; visits has three rows a person, who share half of
+          each error's variance; case_control takes all cases and 8% of the others; survey has 15 strata of two
+          units, which share 5%, and takes about a quarter of the rows, more of those with a high outcome.
+        enum: [simple, visits, case_control, survey]
+        default: simple
       coefficients:
-        description: True coefficients; one number, or those of the intercept, x1, x2 and each exposure.
+        description: True coefficients; one number, or those of the intercept, x1, x2 and each of the `terms`.
         type: [number, array]
         items: {type: number}
         default: 1
       methods:
         description: >-
-          Those of a glm analysis; full_data, the fit before censoring; and two_stage_joint_km_ls, with
-          least-squares slopes.
+          Those of a glm analysis; full_data, the fit before censoring; two_stage_joint_km_ls, with
+          least-squares slopes; and imputed, the ordinary fit to 20 exported sets, pooled by Rubin's rules.
         type: array
         minItems: 1
         uniqueItems: true
@@ -119,6 +156,7 @@ $defs:
             - two_stage_marginal
             - two_stage_joint_km
             - two_stage_joint_km_ls
+            - imputed
             - complete_case
             - substitute_lod
             - substitute_lod_sqrt2
