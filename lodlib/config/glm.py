@@ -9,7 +9,6 @@ from lodlib.errors import InputError, suggestion
 
 COPULA, MARGINAL, JOINT_KM = TWO_STAGE = ("two_stage_copula", "two_stage_marginal", "two_stage_joint_km")
 COMPLETE_CASE = "complete_case"
-METHODS = (*TWO_STAGE, COMPLETE_CASE, "substitute_lod", "substitute_lod_sqrt2", "substitute_lod_half")
 JOINT_TERM = "all continuous exposures"
 MOST_TOGETHER = 200  # exposures in one model
 

@@ -9,7 +9,7 @@ import pandas as pd
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stages import answers_only, prepare
 from lodlib.analyses.result import wald_table
-from lodlib.config.glm import COPULA, JOINT_KM, METHODS, Analysis
+from lodlib.config.glm import COPULA, JOINT_KM, Analysis
 from lodlib.config.schema import complete
 from lodlib.errors import InputError, NotEstimableError
 from lodlib.estimators.imputation.pooling import pool
@@ -38,7 +38,9 @@ def run_sample(study: Study, rng: np.random.Generator) -> pd.DataFrame:
     tables = [pd.DataFrame(columns=["method", "term"])]
     with suppress(NotEstimableError):
         prepared = prepare(censored, complete(measurements, "measurements"), settings)
-        together = dict.fromkeys([_SURE, *(method for method in methods if method in METHODS and method not in _JOINT)])
+        together = dict.fromkeys(
+            [_SURE, *(method for method in methods if method not in (*_JOINT, _IMPUTED, FULL_DATA))]
+        )
         tables = [_scored(answers(prepared, list(together), bootstrap["share"]))]
         for method in (method for method in methods if method in _JOINT):
             with suppress(NotEstimableError):

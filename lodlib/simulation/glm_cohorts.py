@@ -82,9 +82,7 @@ def _refuse_idle_keys(study: Study) -> None:
     if study["sampling"] == "case_control" and study["family"] in ("gaussian", "poisson"):
         raise InputError("A study with `sampling: case_control` needs cases. Set `family` to binomial, risk or cox.")
     if unknown := set(study["spread"]) - {"x1", "x2", *(f"z{j + 1}" for j in range(len(study["exposures"])))}:
-        raise InputError(
-            f"A study's `spread` names {min(unknown)}, which it does not have. Name x1, x2 or an exposure."
-        )
+        raise InputError(f"A study's `spread` names {min(unknown)}, which it lacks. Name x1, x2 or an exposure.")
 
 
 def _lifecodes(study: Study, rng: np.random.Generator) -> Simulated:

@@ -24,14 +24,9 @@ def run_samples(name: str, design: Mapping[str, Any], seed: int, samples: Iterab
     tables = [
         run_sample(design, np.random.default_rng([seed, stream, sample])).assign(sample=sample) for sample in samples
     ]
-    numbers = [
-        "truth",
-        *NUMBERS,
-        "p_value",
-    ]  # only a test of a true null hypothesis has the last, and none of the others
-    return (
-        pd.concat(tables).reindex(columns=["sample", "method", "term", *numbers]).astype(dict.fromkeys(numbers, float))
-    )
+    numbers = ["truth", *NUMBERS, "p_value"]  # a test of a true null hypothesis has only the last
+    lines = pd.concat(tables).reindex(columns=["sample", "method", "term", *numbers])
+    return lines.astype(dict.fromkeys(numbers, float))
 
 
 def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
@@ -40,12 +35,10 @@ def summarize(name: str, study: Study, estimates: pd.DataFrame) -> pd.DataFrame:
     rows = []
     in_order = estimates.sort_values("sample", kind="stable")  # so that sums do not depend on the shards
     full = in_order[in_order["method"] == FULL_DATA].set_index(["term", "sample"])["estimate"]
-    in_order = in_order.join(full.rename("full"), on=["term", "sample"]).reindex(
-        columns=[*estimates.columns.union(["p_value"]), "full"]
-    )
+    in_order = in_order.join(full.rename("full"), on=["term", "sample"])
     for (method, term), fits in in_order.groupby(["method", "term"], sort=False):
         usable = fits[np.isfinite(fits["estimate"])]
-        p_values = fits["p_value"].dropna().to_numpy()
+        p_values = fits.reindex(columns=["p_value"]).dropna().to_numpy().ravel()
         measures = performance(usable)
         row = {
             "study": name,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from lodlib.config.loading import read_config
+from lodlib.config.loading import merged, read_config
 from lodlib.config.paths import ROOT
 from lodlib.config.schema import MODELS, Settings, complete, model_of, schema
 from lodlib.errors import InputError, suggestion
@@ -47,7 +47,7 @@ def chosen_studies(validation: Settings) -> dict[str, Study]:
     studies = {}
     for name in (name for name in offered if name in selected):
         applied = {key: value for key, value in changes.items() if key in known[name]}
-        design = complete(_merged(offered[name], applied), f"{models[name]}_study", f"validation.studies.{name}")
+        design = complete(merged(offered[name], applied), f"{models[name]}_study", f"validation.studies.{name}")
         studies[name] = Study(design, not own and applied.keys() <= _EFFORT)
     return studies
 
@@ -58,10 +58,4 @@ def _with_base(name: str, keys: Settings, packaged: dict[str, Settings]) -> Sett
     base = str(keys["like"])
     if base not in packaged:
         raise InputError(f"validation.studies.{name}.like: no study is called {base!r}. {suggestion(base, packaged)}")
-    return _merged({**packaged[base], "title": name}, {key: keys[key] for key in keys if key != "like"})
-
-
-def _merged(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
+    return merged({**packaged[base], "title": name}, {key: keys[key] for key in keys if key != "like"})

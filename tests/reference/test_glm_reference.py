@@ -4,16 +4,19 @@ import numpy as np
 import pytest
 
 import lodlib
+from lodlib.analyses.glm.forms import Form
+from lodlib.analyses.glm.models import layouts, outcome_model
 from lodlib.analyses.glm.prepared import prepare
+from lodlib.config.glm import Prepare
 from lodlib.config.schema import complete
-from lodlib.estimators.glm import fit_plain_glm
 from lodlib.estimators.newton import orthonormal_basis
 from lodlib.estimators.two_stage.aft import first_stage_at
 from lodlib.estimators.two_stage.joint_km import joint_masses
 from lodlib.estimators.two_stage.joint_nodes import joint_nodes
-from lodlib.estimators.two_stage.likelihood import fit_outcome
-from lodlib.estimators.two_stage.marginal import marginal_nodes
-from lodlib.estimators.two_stage.quadrature import Focus, Quadrature
+from lodlib.estimators.two_stage.likelihood import fit_likelihood
+from lodlib.estimators.two_stage.marginal import Importance, marginal_nodes
+from lodlib.estimators.two_stage.quadrature import Quadrature
+from lodlib.records import from_plain
 
 FILES = [f"glm_{name}.csv" for name in ("p2_gaussian", "p2_binomial", "p2_poisson", "p3_gaussian", "p4_gaussian")]
 WITH_JOINT = [FILES[0], FILES[1], FILES[3]]
@@ -60,18 +63,19 @@ def test_two_stage_estimates(fit, expected, file, method, tolerance):
 )
 def test_given_slopes_with_every_atom_enumerated(reference_data, expected, file, method):
     case = expected[file]
-    analysis = complete({"model": "glm", **case["analysis"]}, "glm")
-    cohort = prepare(str(reference_data / file), complete(case["measurements"], "measurements"), analysis).cohort()
-    stage = first_stage_at(cohort, values(case, "aft_rank").round(3))
+    settings = from_plain(Prepare, complete({"model": "glm", **case["analysis"]}, "glm"))
+    (panel,) = prepare(str(reference_data / file), complete(case["measurements"], "measurements"), settings).panels()
+    exposures, (layout,) = panel.exposures, layouts(panel, dict.fromkeys(panel.handling, Form()))
+    model, shape = outcome_model(panel, layout, exposures.values), exposures.side.shape
+    stage = first_stage_at(exposures, values(case, "aft_rank").round(3))
     if method == "two_stage_marginal":
-        nodes = marginal_nodes(
-            cohort, stage, Quadrature.draw(4, Focus.none(cohort.side.shape), np.random.default_rng(0)), np.inf
-        )
+        quadrature = Quadrature.draw(4, shape, np.random.default_rng(0))
+        nodes = marginal_nodes(exposures, stage, quadrature, Importance.none(shape), np.inf)
     else:
-        nodes = joint_nodes(cohort, stage, joint_masses(cohort, stage), np.inf)
-    design, rows = cohort.design(), cohort.complete
-    start = fit_plain_glm(design[rows], cohort.y[rows], cohort.family)
-    found = fit_outcome(cohort, nodes, orthonormal_basis(design), start.coefficients, start.dispersion**0.5)
+        nodes = joint_nodes(exposures, stage, joint_masses(exposures, stage), np.inf, np.zeros(shape[0], bool))
+    rows, weights, basis = exposures.complete, exposures.weights, orthonormal_basis(model.design)
+    start = model.outcome.take(rows).fit(model.design[rows], weights[rows])
+    found = fit_likelihood(model, weights, model.columns_at(nodes), basis, start.coefficients, start.dispersion**0.5)
     np.testing.assert_allclose(found.coefficients, values(case[f"{method}_given_slopes"]), atol=1e-6, rtol=0)
 
 

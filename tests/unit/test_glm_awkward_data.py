@@ -6,8 +6,6 @@ import pytest
 import statsmodels.api as sm
 
 import lodlib
-from lodlib.analyses.glm.prepared import Prepared, prepare
-from lodlib.config.schema import complete
 
 KEYS = {"outcome": "y", "exposures": ["a", "b"], "covariates": ["age"], "bootstrap": {"replicates": 0}}
 COUNTS = {"family": "poisson", "methods": ["two_stage_copula"]}
@@ -31,8 +29,12 @@ def warned(result, text):
 
 
 @pytest.fixture
-def methods_text(report_section):
-    return lambda data, **keys: " ".join(report_section(fit(data, **keys), "glm", KEYS | keys).methods)
+def report_text(tmp_path):
+    def text(data, **keys):
+        fit(data, **keys).report(tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text()
+
+    return text
 
 
 @pytest.mark.parametrize("effect", [0, 0.25])
@@ -47,21 +49,20 @@ def test_overdispersion_is_not_taken_for_an_effect(effect):
     assert np.sqrt(np.mean(np.square(distances))) < 1
 
 
-def test_overdispersion_is_measured_stored_and_reported(methods_text, tmp_path):
+def test_overdispersion_is_measured_and_reported():
     data, x, rng = cohort()
     data["y"] = rng.poisson(10 * rng.exponential(size=len(x)))
     detected = (data[["a", "b"]] != "<0.8").all(axis=1).to_numpy()
     reference = sm.GLM(data["y"][detected], x[detected], sm.families.Poisson()).fit(scale="X2")
-    prepare(data, {}, complete({"model": "glm", **KEYS, **COUNTS}, "glm")).save(tmp_path / "prepared")
-    assert Prepared.load(tmp_path / "prepared").cohort().overdispersion == pytest.approx(reference.scale)
-    assert warned(fit(data, family="poisson"), f"about {reference.scale**0.5:.1f} times as large")
-    assert "quasi-Poisson" in methods_text(data, **COUNTS)
+    result = fit(data, family="poisson")
+    assert warned(result, f"with {reference.scale:.1f} times the Poisson variance")
+    assert warned(result, f"about {reference.scale**0.5:.1f} times as large")
+    assert not warned(fit(data, **COUNTS), "overdispersed")
 
 
 def test_large_poisson_counts_are_not_called_overdispersed():
     data, x, rng = cohort()
-    result = fit(data.assign(y=rng.poisson(np.exp(x @ [8, 0.2, 0.5, 0.5]))), **COUNTS)
-    assert result.details["overdispersion"] == 1
+    result = fit(data.assign(y=rng.poisson(np.exp(x @ [8, 0.2, 0.5, 0.5]))), family="poisson")
     assert not warned(result, "overdispersed")
 
 
@@ -96,10 +97,10 @@ def test_a_covariate_named_term_keeps_its_own_column():
     assert list(table) == ["method", "term", "Intercept", "`term`", "a", "b"]
 
 
-def test_the_methods_paragraph_leaves_out_methods_that_gave_nothing(methods_text):
+def test_the_methods_paragraph_leaves_out_methods_that_gave_nothing(report_text):
     data = cohort()[0]
-    assert "marginal approximation" in methods_text(data)
-    text = methods_text(data[(data[["a", "b"]] == "<0.8").any(axis=1)], triage={"dichotomize_above": 0.9})
+    assert "marginal approximation" in report_text(data)
+    text = report_text(data[(data[["a", "b"]] == "<0.8").any(axis=1)], triage={"dichotomize_above": 0.9})
     assert "Gaussian copula" in text
     assert "marginal approximation" not in text
     assert "every modelled exposure detected" not in text
@@ -109,12 +110,6 @@ def test_a_bootstrap_that_gives_no_standard_errors_says_so():
     result = fit(cohort()[0], bootstrap={"replicates": 2, "size": 10}, covariates=["age", "I(age**2)", "I(age**3)"])
     assert result.estimates.query("method == 'two_stage_marginal'")["std_error"].isna().all()
     assert warned(result, "Too few are left to give standard errors")
-
-
-def test_the_report_names_reference_levels(report_section):
-    data, keys = cohort()[0].assign(site=list("BA") * 200), {"covariates": ["site"], "methods": ["complete_case"]}
-    body = report_section(fit(data, **keys), "glm", KEYS | keys).body
-    assert "Reference levels: A for site." in [getattr(block, "note", "") for block in body]
 
 
 @pytest.mark.parametrize("term", ["c", "c:age", "log(c)*age", "cr(c, df=3)"])

@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 import lodlib
 from lodlib.analyses.glm import rounding
 from lodlib.analyses.glm.prepared import Prepared, prepare
+from lodlib.config.glm import Prepare
 from lodlib.config.schema import complete
-from lodlib.estimators.two_stage.kaplan_meier import residual_curve, spread_curve
+from lodlib.estimators.two_stage.kaplan_meier import residual_curves, spread_curve
 from lodlib.measurement import Measurement
+from lodlib.records import from_plain
 
 
 def measurement(values, below, scale="linear"):
@@ -24,13 +26,19 @@ def test_intervals_of_a_case_worked_by_hand():
     described = rounding.describe(measurement(values, np.arange(8) == 0))
     compared_first = [[2, 2, 2, 2.5, 2.5, 4, 6, 6], [2, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
     rounded_first = [[1.5, 1.5, 1.5, 2.5, 2.5, 4, 6, 6], [1.5, 2.5, 2.5, 3.5, 3.5, 4, 10, 10]]
-    np.testing.assert_allclose(values + described[:4], compared_first + rounded_first)
+    np.testing.assert_allclose(values + described.compared_first, compared_first)
+    np.testing.assert_allclose(values + described.rounded_first, rounded_first)
     # Of the values 2 and 3, a half are 2 if rounded first, and a third if not.
-    np.testing.assert_allclose(np.exp(described[4]), [1, 3 / 2, 3 / 2, 3 / 4, 3 / 4, 1, 1, 1])
+    np.testing.assert_allclose(np.exp(described.evidence), [1, 3 / 2, 3 / 2, 3 / 4, 3 / 4, 1, 1, 1])
 
 
 def test_values_that_occur_once_are_exact():
-    assert not rounding.describe(measurement([1, 1, 1, 2, 3.5], [1, 1, 0, 0, 0], "log")).any()
+    assert rounding.describe(measurement([1, 1, 1, 2, 3.5], [1, 1, 0, 0, 0], "log")) is None
+
+
+def test_chance_ties_are_exact_and_a_lump_is_not():
+    assert rounding.describe(measurement([*range(200), 5, 9], np.zeros(202, bool))) is None
+    assert rounding.describe(measurement([*range(200), 5, 5, 5, 5], np.zeros(204, bool))) is not None
 
 
 @given(st.integers(0, 10_000))
@@ -38,9 +46,10 @@ def test_spread_curve_is_the_limit_of_many_small_rows(seed):
     rng, parts = np.random.default_rng(seed), 400
     side, weights, low = (rng.random(30) < 0.3).astype(np.int8), rng.integers(1, 4, 30) * 1.0, rng.normal(size=30)
     widths = rng.random(30) * (side == 0) * (rng.random(30) < 0.8)
-    found = spread_curve(np.array([low, low + widths]), side, weights)
+    found = spread_curve(np.array([low, low + widths]), side, weights, weights)
     small = (low[:, None] + widths[:, None] * (np.arange(parts) + 0.5) / parts).ravel()
-    wanted = residual_curve(small, side.repeat(parts), weights.repeat(parts) / parts)
+    shares = weights.repeat(parts) / parts
+    (wanted,) = residual_curves(small[None], side.repeat(parts)[None], shares, shares)
     for cut in low:
         assert found.masses[found.atoms <= cut].sum() == pytest.approx(
             wanted.masses[wanted.atoms <= cut].sum(), abs=5e-3
@@ -124,7 +133,7 @@ def test_the_user_can_state_the_order():
 
 @pytest.mark.parametrize("values", [[2, 2, 2, 2, 2, 4, 4, 8, 8], [2, 3, 3, 3, 3, 4, 4, 5, 5]])
 def test_dilution_steps_and_fill_ins_do_not_move_the_limit(values):
-    assert not rounding.describe(measurement(values, np.arange(9) == 0))[4].any()
+    assert not rounding.describe(measurement(values, np.arange(9) == 0)).evidence.any()
 
 
 def test_row_order_units_and_direction_do_not_matter():
@@ -143,7 +152,13 @@ def test_row_order_units_and_direction_do_not_matter():
 def test_intervals_survive_storage(tmp_path):
     frame = cohort(3, 200)
     frame["z"] = REPORTS["both limits"](frame["z"].to_numpy(), None)
-    prepared = prepare(frame, {}, complete({"model": "glm", "outcome": "y", "exposures": ["z"]}, "glm"))
+    settings = from_plain(Prepare, complete({"model": "glm", "outcome": "y", "exposures": ["z"]}, "glm"))
+    prepared = prepare(
+        frame.assign(c=frame["age"].abs() + 1), complete({"z": {"divide_by": "c"}}, "measurements"), settings
+    )
     prepared.save(tmp_path / "prepared")
-    assert prepared.rounding.any()
-    np.testing.assert_array_equal(Prepared.load(tmp_path / "prepared").rounding, prepared.rounding)
+    before, after = (
+        next(each.panels()).exposures.rounding[0] for each in (prepared, Prepared.load(tmp_path / "prepared"))
+    )
+    assert before.rounded_first.any()
+    np.testing.assert_equal(vars(after), vars(before))

@@ -6,7 +6,8 @@ from scipy import stats
 
 import lodlib
 from lodlib.config.schema import complete
-from lodlib.simulation.glm import run_sample, simulate
+from lodlib.simulation.glm import run_sample
+from lodlib.simulation.glm_cohorts import simulate
 
 
 def study(**keys):

@@ -148,15 +148,7 @@ $defs:
         type: array
         minItems: 1
         uniqueItems: true
-        items:
-          enum:
-            - two_stage_copula
-            - two_stage_marginal
-            - two_stage_joint_km
-            - complete_case
-            - substitute_lod
-            - substitute_lod_sqrt2
-            - substitute_lod_half
+        items: {$ref: "#/$defs/glm_method"}
         default: [two_stage_copula, two_stage_marginal, complete_case, substitute_lod_sqrt2]
       bootstrap:
         description: The bootstrap that gives the two-stage methods their standard errors.
@@ -182,3 +174,13 @@ $defs:
             type: integer
             minimum: 10
       confidence: {$ref: "config.schema.yaml#/$defs/confidence"}
+
+  glm_method:
+    enum:
+      - two_stage_copula
+      - two_stage_marginal
+      - two_stage_joint_km
+      - complete_case
+      - substitute_lod
+      - substitute_lod_sqrt2
+      - substitute_lod_half

@@ -150,17 +150,10 @@ $defs:
         minItems: 1
         uniqueItems: true
         items:
-          enum:
-            - full_data
-            - two_stage_copula
-            - two_stage_marginal
-            - two_stage_joint_km
-            - two_stage_joint_km_ls
-            - imputed
-            - complete_case
-            - substitute_lod
-            - substitute_lod_sqrt2
-            - substitute_lod_half
+          description: A method of a glm analysis, or full_data, two_stage_joint_km_ls or imputed.
+          anyOf:
+            - {$ref: "glm.schema.yaml#/$defs/glm_method"}
+            - {enum: [full_data, two_stage_joint_km_ls, imputed]}
         default: [full_data, two_stage_copula, two_stage_marginal, complete_case, substitute_lod_sqrt2]
       bootstrap:
         description: The bootstrap of the two-stage methods, which is most of the cost.
@@ -288,7 +281,7 @@ $defs:
       methods:
         description: Methods to compare.
         type: array
-        items: {enum: [mi, mi_fixed, mi_by_arm, conventional, tobit]}
+        items: {$ref: "mi.schema.yaml#/$defs/mi_method"}
         minItems: 1
         uniqueItems: true
         default: [conventional, mi_by_arm, mi_fixed, mi]
