@@ -11,7 +11,7 @@ from lodlib.errors import InputError, NotEstimableError
 if TYPE_CHECKING:
     from lodlib.api import fit_cpm, fit_glm, fit_mi
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "NotEstimableError", "fit_cpm", "fit_glm", "fit_mi"]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from lodlib.design.overlooked import _DESIGN_COLUMNS
+from lodlib.design.overlooked import DESIGN_COLUMNS
 from lodlib.reading.table import Table
 
 _NHANES_DESIGN = {"strata": "SDMVSTRA", "cluster": "SDMVPSU"}
@@ -65,7 +65,7 @@ def _design(tables: Sequence[Table], measurements: list[str], parts: int) -> lis
     columns = list(dict.fromkeys(name for table in ordered for name in table.frame))
     found = {
         key: [name for name in columns if re.fullmatch(pattern, name, re.IGNORECASE)]
-        for key, pattern in _DESIGN_COLUMNS.items()
+        for key, pattern in DESIGN_COLUMNS.items()
     }
     is_nhanes = "SEQN" in columns
     lines = []

@@ -11,7 +11,7 @@ from lodlib.reading.table import Table
 
 # The names in NHANES, NHIS, BRFSS, KNHANES and CHMS, then general ones. A bare "weight" or "wt" is a body weight, and
 # a "sample weight" is often in grams.
-_DESIGN_COLUMNS = {
+DESIGN_COLUMNS = {
     "weights": (
         r"wt[a-z0-9]+(\dyr?|prp?|pp)|wtdrd1|wtdr2d|wtpf[a-z]+6|wtfa(_(a|c|sa|sc))?|x?_llcpwt|x?_finalwt"
         r"|wt_(itv|ex|itvex|ntr|tot|hm|hs|bhv)|wgt_(full|fast)"
@@ -34,7 +34,7 @@ def ignored_design(table: Table, selection: Selection, in_use: Collection[str]) 
     """`in_use` are the table's columns that the analysis names."""
     found = {
         key: names
-        for key, pattern in _DESIGN_COLUMNS.items()
+        for key, pattern in DESIGN_COLUMNS.items()
         if not getattr(selection, key) and (names := _named(table, pattern, in_use))
     }
     if not found:

@@ -1,15 +1,20 @@
 """A simulated pregnancy cohort shaped like LIFECODES, whose data are not public.
 
-The sample size, the covariates' names, and the metals' shares below the limit and coefficients are those of
-Chen et al. (2022, table 4). Everything else is made up. To write the example's file again:
+The sample sizes, the covariates' names, and the metals' shares below the limit and coefficients are those of
+Chen et al. (2022, section 5 and table 4). Everything else is made up. To write the example's files again:
 
-    python -m lodlib.simulation.example_glm > config/data/cohort.csv
+    python -m lodlib.simulation.example_glm
 """
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 WOMEN = 252
+# The nested case-control study, from a cohort of a size that is made up.
+SOURCE_COHORT, PRETERM, TERM = 1200, 92, 269
+PRETERM_LOG_ODDS = {"Cu": 0.9, "Pb": 0.3}  # per unit of log concentration
 # metal: share below the limit, coefficient, median in ug/L, residual standard deviation of its log
 METALS = {
     "As": (0.0, -0.003, 15.0, 0.95),
@@ -72,11 +77,34 @@ def simulate(seed: int = 1) -> pd.DataFrame:
     women = draw_women(rng, WOMEN)
     limits = pd.Series({metal: np.sort(women[metal])[round(share * WOMEN)] for metal, (share, *_) in METALS.items()})
     women.insert(len(COVARIATES), "isoprostane", draw_outcome(women, limits, rng).round(1))
-    women.insert(0, "id", np.arange(1, WOMEN + 1))
+    return _as_reported(women, limits)
+
+
+def simulate_case_control(seed: int = 1) -> pd.DataFrame:
+    """Preterm and term births sampled from a cohort. Each woman's weight is the number of its women she stands for."""
+    rng = np.random.default_rng(seed)
+    women = draw_women(rng, SOURCE_COHORT).drop(columns="gestational_age")
+    limits = pd.Series({metal: women[metal].quantile(share) for metal, (share, *_) in METALS.items()})
+    log_odds = -2.3 + 0.04 * (women["bmi"] - 26) - 60 * (women["specific_gravity"] - 1.015)
+    log_odds += sum(slope * np.log(women[metal] / METALS[metal][2]) for metal, slope in PRETERM_LOG_ODDS.items())
+    women.insert(0, "preterm", rng.binomial(1, 1 / (1 + np.exp(-log_odds))))
+    groups = [women[women["preterm"] == case] for case in (1, 0)]
+    drawn = [
+        group.sample(size, random_state=rng).assign(sampling_weight=round(len(group) / size, 4))
+        for group, size in zip(groups, (PRETERM, TERM), strict=True)
+    ]
+    return _as_reported(pd.concat(drawn).sort_index().reset_index(drop=True), limits)
+
+
+def _as_reported(women: pd.DataFrame, limits: pd.Series) -> pd.DataFrame:
+    women.insert(0, "id", np.arange(1, len(women) + 1))
     for metal, limit in limits.items():
         women[metal] = [f"<{limit:.3g}" if value < limit else f"{value:.3g}" for value in women[metal]]
     return women.astype({"age": int})
 
 
+FILES = {"cohort.csv": simulate, "case_control.csv": simulate_case_control}
+
 if __name__ == "__main__":
-    print(simulate().to_csv(index=False, lineterminator="\n"), end="")
+    for name, make in FILES.items():
+        make().to_csv(Path("config", "data", name), index=False, lineterminator="\n")

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any
 
 from lodlib.config.loading import merged, read_config
 from lodlib.config.paths import ROOT

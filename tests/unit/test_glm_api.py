@@ -265,6 +265,13 @@ def test_an_exposure_that_is_never_detected():
         fit(cohort().assign(z0="<1"))
 
 
+def test_the_case_control_example_is_what_its_generator_gives():
+    shipped = pd.read_csv(Path(__file__).parents[2] / "config/data/case_control.csv", dtype=str)
+    pd.testing.assert_frame_equal(shipped, example_glm.simulate_case_control().astype(str))
+    assert shipped["preterm"].value_counts().to_dict() == {"0": 269, "1": 92}
+    assert shipped["sampling_weight"].astype(float).sum() == pytest.approx(1200, abs=0.02)
+
+
 def test_the_example_file_is_what_its_generator_gives():
     shipped = pd.read_csv(Path(__file__).parents[2] / "config/data/cohort.csv", dtype=str)
     pd.testing.assert_frame_equal(shipped, example_glm.simulate().astype(str))

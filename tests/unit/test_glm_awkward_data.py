@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import lodlib
+from lodlib.report.glm.section import section
 
 KEYS = {"outcome": "y", "exposures": ["a", "b"], "covariates": ["age"], "bootstrap": {"replicates": 0}}
 COUNTS = {"family": "poisson", "methods": ["two_stage_copula"]}
@@ -28,13 +29,9 @@ def warned(result, text):
     return any(text in warning for warning in result.warnings)
 
 
-@pytest.fixture
-def report_text(tmp_path):
-    def text(data, **keys):
-        fit(data, **keys).report(tmp_path / "report.html")
-        return (tmp_path / "report.html").read_text()
-
-    return text
+def methods_text(data, **keys):
+    result = fit(data, **keys)
+    return " ".join(section(result, result._settings).methods)
 
 
 @pytest.mark.parametrize("effect", [0, 0.25])
@@ -97,10 +94,10 @@ def test_a_covariate_named_term_keeps_its_own_column():
     assert list(table) == ["method", "term", "Intercept", "`term`", "a", "b"]
 
 
-def test_the_methods_paragraph_leaves_out_methods_that_gave_nothing(report_text):
+def test_the_methods_paragraph_leaves_out_methods_that_gave_nothing():
     data = cohort()[0]
-    assert "marginal approximation" in report_text(data)
-    text = report_text(data[(data[["a", "b"]] == "<0.8").any(axis=1)], triage={"dichotomize_above": 0.9})
+    assert "marginal approximation" in methods_text(data)
+    text = methods_text(data[(data[["a", "b"]] == "<0.8").any(axis=1)], triage={"dichotomize_above": 0.9})
     assert "Gaussian copula" in text
     assert "marginal approximation" not in text
     assert "every modelled exposure detected" not in text

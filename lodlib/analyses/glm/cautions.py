@@ -25,7 +25,7 @@ STRONG_CORRELATION = 0.4
 MUCH_IGNORED = 0.25
 LARGE_SHIFT = 0.5  # standard errors
 FEW_REPLICATES = 100
-_NOT_PROPORTIONAL = 0.01  # as a p-value
+_NOT_PROPORTIONAL = 0.01  # as a p-value; lower still, by Bonferroni, among many
 _SPARE_ROWS = 20  # degrees of freedom sought for the overdispersion
 _MODELS = {MAIN: "", BY_LEVEL: " within the levels of the modifier", TREND: " for the test of trend"}
 
@@ -194,11 +194,11 @@ def of_tables(tables: Mapping[str, pd.DataFrame], settings: Summary, labels: Lab
             "standard errors. Report the alternatives too (tail_sensitivity.csv)."
         )
         yield Caution("tail", text, aside=headline != COPULA)
-    if len(changing := hazards[(hazards["exposure"] != "") & (hazards["p_value"] < _NOT_PROPORTIONAL)]):
+    hazards = hazards[hazards["exposure"] != ""]
+    if len(changing := hazards[hazards["p_value"] < min(_NOT_PROPORTIONAL, 0.05 / max(len(hazards), 1))]):
         text = (
             f"The hazard ratio of {listing(map(labels.of, changing['exposure'].unique()))} seems to change over "
-            f"follow-up (p < {_NOT_PROPORTIONAL}), so its estimate is an average over time. Analyse early and late "
-            "follow-up apart to see how."
+            "follow-up, so its estimate is an average over time. Analyse early and late follow-up apart to see how."
         )
         yield Caution("hazards", text)
     tests, estimates = tables["tests"].query("method == @headline"), tables["estimates"].query("method == @headline")
