@@ -69,6 +69,8 @@ def _parse(options: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Na
     if sum(option.startswith("--configfile") for option in options) > 1:  # Snakemake would keep only the last
         raise InputError("Give --configfile once. To merge several configs, list them all after it.")
     words = ["--snakefile", str(ROOT / "Snakefile"), "--rerun-incomplete", *_with_packaged_profiles(options)]
+    if "--profile" not in words:  # Snakemake's default starts a solver to choose among jobs that are all alike
+        words = ["--scheduler", "greedy", *words]
     parser, arguments = cli.parse_args(words)
     if arguments.cores is None and arguments.jobs is None:
         parser, arguments = cli.parse_args(["--cores", "all", *words])

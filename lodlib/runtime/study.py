@@ -145,7 +145,8 @@ def _checked_config(workflow: Any, config: Settings) -> Settings:
     files = [*workflow.overwrite_configfiles, *workflow.configfiles]
     # The default gives way to a --configfile, and to the config of a module. Merged in, its analyses would run too.
     given = config if workflow.modifier.skip_configfile else workflow.overwrite_configfiles
-    default = DEFAULT_CONFIG if not given and Path(DEFAULT_CONFIG).exists() else None
+    replaced = given or workflow.config_settings.replace_workflow_config
+    default = DEFAULT_CONFIG if not replaced and Path(DEFAULT_CONFIG).exists() else None
     whole = complete_config(workflow_config(config, files, workflow.config_settings.config_args or (), default))
     for name, analysis in whole["analyses"].items():
         try:

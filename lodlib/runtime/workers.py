@@ -1,8 +1,8 @@
 """Run the steps' scripts in processes that stay for the next step.
 
 Most steps take less time than Python needs to import pandas and numba. A worker pays for that once, and there are
-as many workers as steps that run together. Steps that need a process of their own, as on a cluster or under conda,
-are left to Snakemake.
+as many workers as steps that run together. A step that needs a process of its own, as under conda or in a container,
+is left to Snakemake.
 """
 
 import atexit

@@ -30,6 +30,6 @@ def test_wheel_carries_the_workflow_and_is_never_written_to(tmp_path):
     config = yaml.safe_load(file.read_text(encoding="utf-8"))
     config["analyses"] = {"viral_load": config["analyses"]["viral_load"]}
     file.write_text(yaml.safe_dump(config))
-    assert str(installed / "lodlib" / "bundle" / "Snakefile") in lodlib("run")
+    assert str(installed / "lodlib" / "bundle" / "Snakefile") in lodlib("run", "--show-snakemake")
     assert "Viral load" in (study / "results" / "report.html").read_text(encoding="utf-8")
     assert set(installed.rglob("*")) == files

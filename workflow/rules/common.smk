@@ -9,7 +9,7 @@ from lodlib.runtime.study import Study
 
 CONDA = "../envs/lodlib.yaml"
 STUDY = Study(workflow, config)
-FAILURES = FailureLogs("logs")
+FAILURES = FailureLogs("logs") if workflow.is_main_process else None
 
 workers.make_python_safe_for_shell()
 workers.take_over_scripts()
