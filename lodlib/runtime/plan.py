@@ -45,7 +45,7 @@ Plan = dict[str, Step]
 
 def analysis_plan(name: str, config: Settings, data: Mapping[str, str]) -> Plan:
     """`data` are the digests of the files that the analysis reads."""
-    analysis = narrowed(config["analyses"][name], config) | {"title": None}  # only the report's page shows it
+    analysis: Settings = narrowed(config["analyses"][name], config) | {"title": None}  # only the page shows that
     model, seed = analysis["model"], config["seed"]
     stages, code = STAGES[model], _code_of(model, "report/", "simulation/")
     source = {"model": model, "data": analysis["data"], "measurements": measurements_of(analysis, config)}

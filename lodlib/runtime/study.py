@@ -29,14 +29,10 @@ class Study:
         self._plans: dict[str, plan.Plan] = {}
         self._reviewed: set[str] = set()
         self._digest_of = cache(digests.of_file)  # several analyses often read one file
-        try:
+        with self._ending_on_faults():
             self.config = _checked_config(workflow, config)
             self.analyses: dict[str, Settings] = self.config["analyses"]
             self.files = {name: readable_files(analysis["data"]) for name, analysis in self.analyses.items()}
-        except InputError as error:
-            if workflow.is_main_process and not workflow.output_settings.dryrun:
-                results_folder.set_report_aside(self._folder())
-            sys.exit(f"Error: {error}")
         for warning in unused(self.config) if workflow.is_main_process else []:
             logger.warning(f"Warning: {warning}")
 
@@ -101,14 +97,14 @@ class Study:
     @cached_property
     def simulations(self) -> dict[str, Any]:
         # Read on first use, so that an analysis does not pay for it.
-        with _ending_on_faults():
+        with self._ending_on_faults(outdates_report=False):
             return chosen_studies(self.config["validation"])
 
     def _plan(self, part: str) -> plan.Plan:
         """The steps that write in results/`part`: an analysis, the validation, or "" for the report."""
         if part not in self._plans:
             config = self.config
-            with _ending_on_faults():
+            with self._ending_on_faults():
                 if part in self.analyses:
                     steps = plan.analysis_plan(part, config, {path: self._digest_of(path) for path in self.files[part]})
                 elif part == "validation":
@@ -136,6 +132,16 @@ class Study:
         else:
             results_folder.discard(outdated)
 
+    @contextmanager
+    def _ending_on_faults(self, outdates_report: bool = True) -> Iterator[None]:
+        """On faulty input, end the run with the message and no traceback. No report is true of a faulty study."""
+        try:
+            yield
+        except (InputError, OSError) as error:
+            if outdates_report and self._workflow.is_main_process and not self._workflow.output_settings.dryrun:
+                results_folder.set_report_aside(self._folder())
+            sys.exit(f"Error: {error}")
+
     def _folder(self, part: str = "") -> Path:
         """Where results/`part` is, under any `prefix` that the workflow has as a module."""
         return Path(self._modifier.modify_path(Path("results", part, "file").as_posix())).parent
@@ -154,12 +160,3 @@ def _checked_config(workflow: Any, config: Settings) -> Settings:
         except InputError as error:
             raise InputError(f"In analyses.{name}: {error}") from error
     return whole
-
-
-@contextmanager
-def _ending_on_faults() -> Iterator[None]:
-    """On faulty input, end the run with the message and no traceback."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        sys.exit(f"Error: {error}")

@@ -38,7 +38,7 @@ def results(reference_data, run_workflow, tmp_path_factory):
 
 @pytest.mark.parametrize("name", ANALYSES)
 def test_the_api_gives_the_same_numbers(results, reference_data, tmp_path, name):
-    data = pd.read_csv(reference_data / "glm_p2_gaussian.csv")
+    data = reference_data / "glm_p2_gaussian.csv"
     fit = lodlib.fit_glm(data, MEASUREMENTS, seed=3, **COMMON | ANALYSES[name])
     pd.testing.assert_frame_equal(
         pd.read_parquet(results / name / "estimates.parquet"), fit.estimates, check_exact=True

@@ -179,10 +179,11 @@ class History:
     def check(self, report):
         """`report` is whether there must be one, or None if either is right."""
         assert report in (None, (self.study.results / "report.html").exists())
-        if (self.study.results / "report.html").exists():
-            assert self.study.contents() == self.fresh_run().contents()
-        else:
-            assert report is None or not (self.study.results / "report.docx").exists()
+        found = self.study.contents()
+        if report:
+            assert found == self.fresh_run().contents()
+        for name in found.keys() & {"report.html", "report.docx"}:
+            assert report is not False and found[name] == self.fresh_run().contents()[name]
 
     def finish(self):
         self.write(self.study)
