@@ -71,7 +71,8 @@ def maximise(objective: Objective, start: np.ndarray, tolerance: float = TIGHT) 
             return Maximum(parameters + step, rows, covariance, directions[:, ~informed])
         for _ in range(40):
             new_rows, gradient, hessian = objective(parameters + step)
-            gain = np.nansum(new_rows - rows)
+            gains = new_rows - rows
+            gain = gains[~np.isnan(gains)].sum()
             if (gain > 0 or gain > -1e-9 * (1 + abs(np.nansum(rows)))) and np.isfinite(hessian).all():
                 break
             step = step / 2

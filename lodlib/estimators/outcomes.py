@@ -1,6 +1,6 @@
 """The kinds of outcome of a glm analysis. Each checks its values, fits exact columns, and names its effect."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -47,7 +47,7 @@ class Outcome:
         return fit_plain_glm(x, self.y, self.family, weights, self.offset, partial=True)
 
     def take(self, rows: np.ndarray) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
 
 class Gaussian(Outcome):

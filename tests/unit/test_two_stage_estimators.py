@@ -148,6 +148,17 @@ def test_weights_shape_the_curve_and_rows_are_counted_apart():
     assert (curve.at_or_after.tolist(), curve.at_or_before.tolist()) == ([4, 2, 1], [1, 2, 3])
 
 
+def test_a_coarsened_curve_keeps_every_conditional_mean():
+    rng = np.random.default_rng(0)
+    true, limit = rng.normal(size=(2, 30_000))
+    residual, side = np.minimum(true, limit + 0.5), (true > limit + 0.5).astype(np.int8)
+    curve = residual_curve(residual, side, rng.uniform(0.5, 2, 30_000))
+    coarse = curve.coarsened(2048)
+    assert len(coarse.atoms) < 5000
+    errors = (coarse.filled(residual, side) - curve.filled(residual, side))[side > 0]
+    assert np.abs(errors).max() < 0.01 and abs(errors.mean()) < 1e-4
+
+
 def test_two_sided_curve_maximises_the_likelihood():
     residual = np.array([1.0, 2, 3, 4, 0.5, 2.5, 1.5, 3.5, 4.5, 2])
     side = np.array([0, 0, 0, 0, -1, -1, 1, 1, 1, -1], np.int8)

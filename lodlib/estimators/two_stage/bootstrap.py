@@ -11,11 +11,12 @@ from lodlib.estimators.two_stage.aft import fit_first_stage
 from lodlib.estimators.two_stage.copula import fit_copula
 from lodlib.estimators.two_stage.methods import Method, StageOne, by_copula
 from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
+from lodlib.estimators.two_stage.quadrature import Quadrature
 
 # How closely a replicate is solved, in standard errors. Each leaves an error far smaller than itself.
 _SLOPES_GAIN = 3e-3  # squared; see gehan_slopes
 _CORRELATION_CHANGE = 0.03
-_NEWTON_STEP = 0.02  # squared
+NEWTON_STEP = 0.02  # squared
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Bootstrap:
     ) -> None:
         self.resampler, self.targets, self.sampling, self.size, self.seed = resampler, targets, sampling, size, seed
         self.spread = max(sampling.spread(size), 1.0)
+        self.models = {id(target.model): target.model for target in targets}
         tasks = [target.method(resampler.whole, target.model) for target in targets]
         self.bases = [task.basis(task.rough_design(seed)) for task in tasks]
         self.importances = [task.importance(target.fit, seed) for task, target in zip(tasks, targets, strict=True)]
@@ -72,15 +74,17 @@ class Bootstrap:
         except NotEstimableError as error:
             return [str(error)] * len(self.targets)
         results: list[np.ndarray | str] = []
-        state = rng.bit_generator.state
+        # All targets share the shifts, so that none's result depends on which others are listed.
+        shifts = Quadrature.draw(0, stage.exposures.side.shape, rng).shifts
+        models = {key: model.take(replicate.rows) for key, model in self.models.items()}
         for target, basis, importance in zip(self.targets, self.bases, self.importances, strict=True):
-            rng.bit_generator.state = state  # a method's result must not depend on which others are listed
             try:
                 if target.method is by_copula and stage.copula is None:
                     stage = self.resampler.with_copula(stage, self.spread)
-                task = target.method(stage, target.model.take(replicate.rows))
-                nodes = task.nodes(task.quadrature(target.points, rng), importance.take(replicate.rows))
-                fit = task.fit(nodes, basis, target.fit.coefficients, target.fit.sigma, _NEWTON_STEP / self.spread**2)
+                task = target.method(stage, models[id(target.model)])
+                importance = importance.take(replicate.rows) if task.adapts else importance
+                nodes = task.nodes(Quadrature(target.points, shifts), importance)
+                fit = task.fit(nodes, basis, target.fit.coefficients, target.fit.sigma, NEWTON_STEP / self.spread**2)
                 results.append(fit.coefficients)
             except (NotEstimableError, np.linalg.LinAlgError) as error:
                 results.append(str(error))

@@ -48,7 +48,7 @@ class Exposures:
 
     @property
     def complete(self) -> np.ndarray:
-        return np.count_nonzero(self.side, axis=0) == 0
+        return np.logical_not(np.logical_or.reduce(self.side))
 
     @property
     def values(self) -> np.ndarray:

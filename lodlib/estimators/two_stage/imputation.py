@@ -11,7 +11,7 @@ import numpy as np
 
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.sampling import Replicate, Sampling
-from lodlib.estimators.two_stage.bootstrap import Resampler
+from lodlib.estimators.two_stage.bootstrap import NEWTON_STEP, Resampler
 from lodlib.estimators.two_stage.estimate import fit_two_stage
 from lodlib.estimators.two_stage.likelihood import node_posterior
 from lodlib.estimators.two_stage.methods import by_copula
@@ -32,10 +32,11 @@ def draw_exposures(resampler: Resampler, model: OutcomeModel, sampling: Sampling
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3, number)))
         replicate = Replicate(np.arange(n), sampling.factors(rng, _SHRINK), np.ones(n))
         task = by_copula(resampler.with_copula(resampler.stage_one(replicate, 1.0), 1.0), model)
-        nodes = task.nodes(task.quadrature(_POINTS if n < _MANY_ROWS else _POINTS_IN_MANY_ROWS, rng), whole.importance)
-        fit = task.fit(nodes, whole.basis, np.nan_to_num(whole.outcome.coefficients), whole.outcome.sigma, 1e-3)
+        nodes = task.nodes(task.quadrature(whole.coarse_quadrature.count, rng), whole.importance)
+        fit = task.fit(nodes, whole.basis, np.nan_to_num(whole.outcome.coefficients), whole.outcome.sigma, NEWTON_STEP)
         if np.isnan(fit.coefficients).any():
             raise NotEstimableError("a coefficient of the outcome model is not estimable")
+        nodes = task.nodes(task.quadrature(_POINTS if n < _MANY_ROWS else _POINTS_IN_MANY_ROWS, rng), whole.importance)
         draws[number] = model.values + _one_node_each(nodes, node_posterior(model, model.columns_at(nodes), fit), rng)
     return draws
 

@@ -28,9 +28,22 @@ class Curve:
 
     def reach(self, residual: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For censored rows, the range [first, stop) of atoms strictly beyond their limit."""
-        first = np.where(side > 0, np.searchsorted(self.atoms, residual, "right"), 0)
-        stop = np.where(side < 0, np.searchsorted(self.atoms, residual, "left"), len(self.atoms))
+        first, stop = np.zeros(len(side), np.int64), np.full(len(side), len(self.atoms))
+        right, left = side > 0, side < 0
+        first[right] = self.atoms.searchsorted(residual[right], "right")
+        stop[left] = self.atoms.searchsorted(residual[left], "left")
         return first, stop
+
+    def coarsened(self, runs: int) -> "Curve":
+        """With runs of neighbouring atoms merged at their mean. None holds over 1 / `runs` of the atoms or the mass."""
+        m, cumulative = len(self.atoms), np.cumsum(self.masses)
+        by_mass = cumulative.searchsorted(np.arange(runs) * cumulative[-1] / runs)
+        # The outermost atoms stay as they are, since they decide which rows have any atom beyond their limit.
+        ends = np.r_[: runs // 8, m - runs // 8 : m]
+        starts = np.unique(np.concatenate([np.arange(runs) * m // runs, by_mass, ends]))
+        masses = np.add.reduceat(self.masses, starts)
+        atoms = np.add.reduceat(self.masses * self.atoms, starts) / masses
+        return Curve(atoms, masses, self.mass_before, self.at_or_after[starts], self.at_or_before[starts])
 
     def filled(self, residual: np.ndarray, side: np.ndarray) -> np.ndarray:
         """Residuals with each censored one at its conditional mean; leftover mass sits on the extreme rows."""

@@ -15,6 +15,9 @@ from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.nodes import Nodes
 from lodlib.estimators.two_stage.quadrature import LEVELS, Quadrature
 
+# Sampling from more atoms than the processor's cache holds is several times slower, and no more accurate.
+_MANY_ATOMS, _RUNS = 16_384, 2048
+
 
 @dataclass(frozen=True)
 class Importance:
@@ -52,13 +55,14 @@ def marginal_nodes(
 ) -> Nodes:
     """Enumerate a row's combinations of atoms if they are few, and otherwise sample them at Sobol points."""
     side, bounds = exposures.side, exposures.bounds(first_stage.residuals)
-    reaches = [curve.reach(bounds[j], side[j]) for j, curve in enumerate(first_stage.curves)]
+    curves = [curve if len(curve.atoms) <= _MANY_ATOMS else curve.coarsened(_RUNS) for curve in first_stage.curves]
+    reaches = [curve.reach(bounds[j], side[j]) for j, curve in enumerate(curves)]
     combinations = np.where(side, [stop - low for low, stop in reaches], 1.0).prod(axis=0)
     sampled = importance.per_row(quadrature, side)
     enumerated = combinations <= (sampled if enumerate_up_to is None else enumerate_up_to)
     nodes = Nodes.empty(np.where(enumerated, combinations, sampled).astype(np.int64), side != 0)
     dimension, stride = np.zeros(len(sampled), np.int64), np.ones(len(sampled), np.int64)
-    for j, curve in enumerate(first_stage.curves):
+    for j, curve in enumerate(curves):
         sign = exposures.sign[j]
         _place(
             sign * curve.atoms,
@@ -114,7 +118,7 @@ def _place(
     for atom in range(len(masses)):
         cumulative[atom + 1] = cumulative[atom] + masses[atom]
     # A guide table gives the inverse distribution function in constant time.
-    guide = np.zeros(4 * len(masses) + 1, np.int64)
+    guide = np.zeros(4 * len(masses) + 1, np.uint32)
     per_mass, per_point = (len(guide) - 1) / cumulative[-1], 1 / len(depths)
     atom = 0
     for place in range(len(guide)):
@@ -144,7 +148,7 @@ def _place(
                     share = share * squeeze if share * squeeze > 1e-8 else 1e-8
                     row_weights[k] *= squeeze
                 level = far_end + inward * share
-                atom = guide[int(level * per_mass)]
+                atom = np.int64(guide[np.uint32(level * per_mass)])
                 while cumulative[atom + 1] < level:
                     atom += 1
                 cell[k] = atoms[atom] - residuals[i]

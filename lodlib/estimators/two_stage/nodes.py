@@ -26,8 +26,8 @@ class Nodes:
     def empty(cls, counts: np.ndarray, unknown: np.ndarray) -> "Nodes":
         """Room for `counts` (n,) nodes, with deviations for the `unknown` (p, n) cells."""
         first = np.zeros(len(counts) + 1, np.int64)
-        np.cumsum(counts, out=first[1:])
-        ends = np.cumsum(unknown * counts).reshape(unknown.shape)
+        counts.cumsum(out=first[1:])
+        ends = (unknown * counts).cumsum().reshape(unknown.shape)
         size = ends[-1, -1] if ends.size else 0
         if first[-1] + size > MOST_NUMBERS:
             raise NotEstimableError("integrating over the non-detects would take more than 8 GB; model fewer exposures")
