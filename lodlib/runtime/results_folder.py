@@ -1,6 +1,7 @@
 """Keep `results/` from holding files that look current and are not, without touching a user's own."""
 
 import re
+import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -43,9 +44,19 @@ def discard(outdated: Iterable[Receipt], current: Iterable[Receipt] = ()) -> Non
 def keep_only(folder: Path, current: Iterable[Receipt]) -> None:
     """Delete all that lodlib has written in an analysis's folder, but for the files of the `current` steps."""
     by_step = {receipt.step: receipt for receipt in current}
-    discard([receipt for receipt in Receipt.all_in(folder) if receipt.step not in by_step], by_step.values())
+    outdated = [receipt for receipt in Receipt.all_in(folder) if receipt.step not in by_step]
+    discard(outdated, by_step.values())
+    if any(name.startswith("figures/") for receipt in outdated for name in receipt.files):
+        _rescue(folder / "figures")
     kept = {name for receipt in by_step.values() for name in receipt.files}
     for path in [*folder.glob("*"), *folder.glob("bootstrap/*")]:
         name = path.relative_to(folder).as_posix()
         if storage.is_scratch(path) or (_OPTIONAL.fullmatch(name) and name not in kept):
             path.unlink(missing_ok=True)
+
+
+def _rescue(figures: Path) -> None:
+    """Snakemake is about to delete this folder. Our own files are gone, so the visible ones are a user's."""
+    if remaining := [(path.name, digests.of_file(path)) for path in figures.rglob("[!.]*") if path.is_file()]:
+        kept = figures.with_name(f"figures.edited-{digests.of_settings(remaining)[:8]}")
+        shutil.copytree(figures, kept, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)

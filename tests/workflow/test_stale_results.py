@@ -81,6 +81,7 @@ def test_a_new_model_leaves_nothing_of_the_old_one_and_all_of_the_users_files(do
     }
     for name, text in own.items():
         (done.results / name).write_text(text)
+    (done.results / "cadmium/figures/mine.png").write_text("my figure")
     as_glm = {"model": "glm", "outcome": "y", "exposures": ["Cd"], "methods": ["complete_case"]}
     done.configure({f"{METALS}/bootstrap/shards": 1, "analyses/cadmium": as_glm})
     before = {path.relative_to(done.results).as_posix() for path in done.results.rglob("[!.]*.*")}
@@ -89,6 +90,8 @@ def test_a_new_model_leaves_nothing_of_the_old_one_and_all_of_the_users_files(do
     gone = {name for name in before if not (done.results / name).exists() and "/." not in f"/{name}"}
     of_cpm = {f"cadmium/{name}.csv" for name in ("links", "transformation", "limits")}
     assert {name for name in gone if "figures" not in name} == {"my metals/bootstrap/shard_1.parquet", *of_cpm}
+    [kept] = done.results.glob("*/figures.edited-*/*")
+    assert (kept.name, kept.read_text()) == ("mine.png", "my figure")
     [edited] = done.results.glob("report.edited-*.docx")
     assert edited.read_text() == own.pop("report.docx")
     assert {name: (done.results / name).read_text() for name in own} == own
