@@ -2,15 +2,11 @@ import json
 import os
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 import yaml
 from hypothesis import settings
-
-from lodlib.analyses.result import read_summary, write_result
-from lodlib.config.schema import complete
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -41,19 +37,6 @@ def public_data():
 @pytest.fixture(scope="session")
 def public_expected(public_data):
     return json.loads((public_data / "expected.json").read_text())
-
-
-@pytest.fixture
-def report_section(tmp_path):
-    """The report's section for a result that has been through its files."""
-
-    def make(result, model, keys, bulky=()):
-        paths = {name: tmp_path / name for name in ("summary", "estimates_parquet")}
-        write_result(result, paths, bulky)
-        analysis = complete({"model": model, **keys}, model)
-        return import_module(f"lodlib.report.{model}").section(read_summary(paths["summary"]), analysis)
-
-    return make
 
 
 @pytest.fixture(scope="session")
