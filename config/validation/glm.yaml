@@ -223,6 +223,7 @@ terms_modifier: &simple
   title: "A slope that differs between two groups"
   sampling: simple
   terms: modifier
+  bootstrap: {share: 0.6}
 
 terms_sum:
   <<: *simple
@@ -246,6 +247,7 @@ terms_null_tests:
   <<: *simple
   title: "Tests of non-linearity, trend and interaction where there is none"
   terms: null_tests
+  bootstrap: {share: 1}
 
 outcome_cox:
   <<: *simple
