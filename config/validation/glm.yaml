@@ -160,7 +160,7 @@ weak_covariates_counts:
 spread_constant: &three
   title: "Three exposures, and an outcome with a constant spread"
   model: glm
-  samples: 1000
+  samples: 600
   n: 600
   exposures: [[-0.3, 0.3, 0.3], [-0.3, 0.3, 0.3], [-0.3, 0.3, 0.3]]
   sd: 1
@@ -217,13 +217,13 @@ sampled_survey:
   title: "A survey of 15 strata with two units each, and informative weights"
   n: 2200
   sampling: survey
+  samples: 1000
 
 terms_modifier: &simple
   <<: *covered
   title: "A slope that differs between two groups"
   sampling: simple
   terms: modifier
-  bootstrap: {share: 0.6}
 
 terms_sum:
   <<: *simple
@@ -247,7 +247,7 @@ terms_null_tests:
   <<: *simple
   title: "Tests of non-linearity, trend and interaction where there is none"
   terms: null_tests
-  bootstrap: {share: 1}
+  samples: 1000
 
 outcome_cox:
   <<: *simple

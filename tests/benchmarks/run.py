@@ -9,9 +9,9 @@ import glm_speed
 FILES = ["speed_p7_n252.csv", "speed_p10_n400.csv", "speed_p2_n400.csv"]
 PARTS = {
     "First stage": "fit_first_stage",
-    "Margins and correlations": "fit_copula",
+    "Quantile functions and correlations": "fit_copula",
     "Nodes": "copula_nodes",
-    "Newton's method": "fit_outcome",
+    "Second stage": "fit_mean",
 }
 
 
@@ -22,36 +22,51 @@ def table(header, rows):
 
 
 def replicates(baselines):
+    cases = [(file, method, "Gaussian") for file in FILES for method in ("two_stage_copula", "two_stage_marginal")]
+    cases += [(FILES[2], "two_stage_joint_km", "Gaussian")]
+    cases += [(FILES[0], "two_stage_copula", outcome) for outcome in ("binary", "Cox")]
     rows = []
-    for file, baseline in baselines.items():
-        methods = ["two_stage_marginal", "two_stage_copula"] + ["two_stage_joint_km"] * (file == FILES[2])
-        for method in methods:
-            seconds = glm_speed.replicate_seconds(glm_speed.planned_for(file, method), 100)
-            rows.append([file, f"{baseline:.2f} s", method, f"{1000 * seconds:.2f} ms", f"{baseline / seconds:,.0f}x"])
-    table(["Input", "Baseline", "Method", "One replicate", "Faster by"], rows)
+    for file, method, outcome in cases:
+        seconds, baseline = (
+            glm_speed.replicate_seconds(glm_speed.replicator_for(file, method, outcome), 100),
+            baselines[file],
+        )
+        times = [f"{baseline:.2f} s", f"{1000 * seconds:.2f} ms", f"{baseline / seconds:,.0f} times"]
+        rows.append([file, method, outcome, *times])
+    table(["Input", "Method", "Outcome", "Baseline", "One replicate", "Faster by"], rows)
 
 
 def profile():
     rows = []
-    for file in FILES:
-        plan, profiler = glm_speed.planned_for(file, "two_stage_copula"), cProfile.Profile()
-        profiler.runcall(list, map(plan.replicate, range(200)))
-        spent = {name: facts[3] for (_, _, name), facts in pstats.Stats(profiler).stats.items()}
+    for file in FILES[:2]:
+        replicate, profiler = glm_speed.replicator_for(file, "two_stage_copula"), cProfile.Profile()
+        profiler.runcall(list, map(replicate, range(200)))
+        spent = {
+            name: facts[3]
+            for (_, _, name), facts in sorted(pstats.Stats(profiler).stats.items(), key=lambda each: each[1][3])
+        }
         rows.append([file, *(f"{spent[name] / spent['replicate']:.0%}" for name in PARTS.values())])
     table(["Input", *PARTS], rows)
+
+
+def whole_analyses(baseline):
+    def line(work, seconds, memory=""):
+        return [work, f"{seconds:.1f} s", f"{seconds / baseline:.1f}", memory]
+
+    rows = [line("The 17-metal workflow", sorted(glm_speed.example_seconds() for _ in range(3))[1])]
+    rows.append(line("The workflow for 1,000 exposures one at a time", glm_speed.screen_seconds()))
+    for size in (10_000, 100_000, 1_000_000):
+        found = glm_speed.in_own_process(size)
+        rows.append(line(f"Point estimates for {size:,} rows", found["fit"], f"{found['gib']:.2f} GiB"))
+    rows.append(line("Compiling, on first use", glm_speed.compile_seconds()))
+    table(["Work", "Time", "In baselines", "Peak memory"], rows)
 
 
 def main():
     baselines = {file: glm_speed.baseline(file) for file in FILES}
     replicates(baselines)
     profile()
-    seconds = sorted(glm_speed.workflow_seconds() for _ in range(3))[1]
-    table(["Whole workflow", "In baselines"], [[f"{seconds:.1f} s", f"{seconds / baselines[FILES[0]]:.1f}"]])
-    sizes = {rows: glm_speed.at_scale(rows) for rows in (10_000, 100_000)}
-    table(
-        ["Rows", "Point estimates", "One replicate", "Peak memory"],
-        [[f"{n:,}", f"{x['fit']:.1f} s", f"{x['replicate']:.3f} s", f"{x['gib']:.2f} GiB"] for n, x in sizes.items()],
-    )
+    whole_analyses(baselines[FILES[0]])
     cpm = cpm_speed.measure()
     times = [f"{cpm[key]:.2f} s" for key in ("survreg", "lodlib", "lodlib_all_tables")]
     table(["Rows", "survreg", "fit_cpm", "fit_cpm with every table"], [[f"{cpm['rows']:,}", *times]])

@@ -1,5 +1,8 @@
 """The glm model on CDC's NHANES files."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -66,4 +69,13 @@ def test_copula_stays_closest_to_the_uncensored_fit(public_data):
     distances = distances_after_censoring(public_data / "nhanes")
     print(distances.round(3).to_string())
     assert distances.idxmin() == "two_stage_copula"
-    assert distances.min() <= 0.52
+
+
+def test_real_metals_and_a_simulated_outcome_leave_the_default_less_biased_than_substitution(public_data):
+    """Most of the distance above is noise from the lost information. Averaging over samples leaves the bias."""
+    study = runpy.run_path(Path(__file__).parents[1] / "benchmarks" / "real_exposures.py")
+    file, names = study["PANELS"]["Six metals"]
+    people = study["adults"](public_data / "nhanes", file, names)
+    found = study["differences"](people, names, 0.3, 40, chained=False)
+    bias = {method: np.abs(each.mean(axis=0))[-len(names) :] for method, each in found.items()}
+    assert bias["two_stage_copula"].mean() < bias["substitute_lod_sqrt2"].mean()
