@@ -8,6 +8,8 @@ import lodlib
 from lodlib.config.schema import complete
 from lodlib.simulation.glm import run_sample
 from lodlib.simulation.glm_cohorts import simulate
+from lodlib.simulation.performance import run_samples, summarize
+from lodlib.simulation.studies import Study
 
 
 def study(**keys):
@@ -49,3 +51,51 @@ def test_values_are_rounded_before_they_are_compared_with_the_limit():
     cells = sample.censored()
     assert sample.limits["z1"] == 1 and (cells["z1"] % 0.5 == 0).all()
     assert (cells["z1_below"] == (sample.full["z1"] < 0.75)).all()
+
+
+THREE = {"exposures": [[-0.3, 0.3, 0.3]] * 3, "sd": 1, "censored": 0.4, "transform": "log", "n": 8000}
+STRONG = [0, 0.2, 0.2, 0.6, 0, -0.4]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"spread": {"z2": -0.4}},
+        {"family": "poisson", "extra_zeros": 0.3, "coefficients": [0, 0.1, 0.1, 0.3, 0, -0.2]},
+        {"family": "risk", "coefficients": [-2, 0.1, 0.1, 0.3, 0, -0.2]},
+        {"family": "cox"},
+        {"outcome_censored": 0.3, "missing": 0.1},
+        {"sampling": "visits"},
+        {"sampling": "survey"},
+        {"sampling": "case_control", "family": "binomial", "coefficients": [-3, *STRONG[1:]]},
+        {"terms": "modifier"},
+        {"terms": "scores"},
+        {"terms": "sum", "coefficients": [0, 0.2, 0.2, 1]},
+        {"terms": "ratio", "coefficients": [0, 0.2, 0.2, 1]},
+    ],
+    ids=str,
+)
+def test_a_large_sample_before_censoring_gives_the_stated_truth(keys):
+    design = study(**THREE | {"coefficients": STRONG, "methods": ["full_data"]} | keys)
+    lines = run_sample(design, np.random.default_rng(0))
+    assert ((lines["estimate"] - lines["truth"]).abs() < 4 * lines["std_error"]).all()
+
+
+def test_tests_and_the_move_from_the_uncensored_fit_are_scored():
+    design = study(samples=4, methods=["full_data", "substitute_lod"], coefficients=STRONG, **THREE | {"n": 300})
+    for terms in ("lines", "null_tests"):
+        lines = run_samples("a", design | {"terms": terms}, 1, range(4))
+        summary = summarize("a", Study(design, False), lines).set_index(["method", "term"])
+        assert (summary["failed"] == 0).all()
+        if terms == "lines":
+            moved = summary["bias"]["substitute_lod"] - summary["bias"]["full_data"]
+            np.testing.assert_allclose(summary["shift"]["substitute_lod"], moved)
+    rejected = (lines["p_value"] < 0.05).groupby([lines["method"], lines["term"]]).mean()
+    assert lines["p_value"].notna().all()
+    assert summary["rejected"].to_dict() == rejected.to_dict()
+
+
+@pytest.mark.parametrize("keys", [{"extra_zeros": 0.2}, {"sampling": "case_control"}, {"spread": {"z9": 1}}])
+def test_a_key_that_the_design_cannot_use_is_refused(keys):
+    with pytest.raises(lodlib.InputError, match=next(iter(keys))):
+        simulate(study(**keys), np.random.default_rng(0))
