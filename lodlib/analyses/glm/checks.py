@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from lodlib.analyses.glm import outcomes, rounding, triage
+from lodlib.analyses.glm.cohort import aft_terms
 from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.triage import MODELLED
 from lodlib.config.glm import Prepare
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import columns_of, mentions, parse_factors
+from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors, quoted
 from lodlib.errors import InputError, NotEstimableError, listing
 from lodlib.estimators.outcomes import CensoredGaussian, Gaussian
 
@@ -76,6 +77,7 @@ def require_usable(panel: Panel) -> None:
         )
     if refused := [name for name in settings.aft_covariates or () if panel.handling.get(name) == MODELLED]:
         raise InputError(f"aft_covariates lists {listing(refused)}, which the first stage models. Remove it.")
+    _refuse_circular_first_stage(panel)
     at_limits = panel.values(1.0)
     design = np.column_stack([cohort.design.matrix, *(panel.column(name, at_limits) for name in panel.handling)])
     require_full_rank(design, [*cohort.design.names, *panel.handling])
@@ -88,6 +90,28 @@ def require_usable(panel: Panel) -> None:
                 f"The covariates and exposures fit the outcome {settings.outcome} exactly. Remove the term that it "
                 "is calculated from."
             )
+
+
+def _refuse_circular_first_stage(panel: Panel) -> None:
+    """Regressed on a function of itself, a measurement has residuals that no longer tell where its non-detects lie."""
+    settings, sample = panel.settings, panel.cohort.sample
+    usual = [*settings.covariates, settings.modifier and quoted(settings.modifier)]
+    for term in filter(None, usual if settings.aft_covariates is None else aft_terms(settings)):
+        used = [name for node in parse_factors(term, sample.columns) for name in columns_of(node)]
+        if circular := [name for name in _sources(used, sample) if name in panel.modelled]:
+            raise InputError(
+                f"{term} is calculated from {circular[0]}, so the first stage cannot use it to model the non-detects "
+                f"of {circular[0]}. Remove it, or list the other covariates under `aft_covariates`."
+            )
+
+
+def _sources(names: list[str], sample: Sample) -> Iterator[str]:
+    """The columns of the data that these are, or are derived from."""
+    for name in names:
+        if text := sample.selection.derived.get(name):
+            yield from _sources(columns_of(parse_expression(text, sample.columns)), sample)
+        else:
+            yield name
 
 
 def _require_logarithm(panel: Panel, name: str) -> None:

@@ -13,6 +13,7 @@ from lodlib.config.glm import COMPLETE_CASE, TWO_STAGE, Prepare, setting_of
 from lodlib.design.derived import Formula
 from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
+from lodlib.errors import NotEstimableError
 from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.outcome_model import Quantity
 from lodlib.estimators.two_stage.thresholds import FEWEST_AT_RISK
@@ -113,7 +114,7 @@ class Panel:
         """What the outcome model takes from an exposure, before any shape: u, as a function of the modelled ones."""
         values, transform = self.measurements[name], self.transform(name)
         if formula := self.cohort.sample.formulas.get(name):
-            return self._derived_quantity(formula, transform)
+            return self._derived_quantity(name, formula, transform)
         if self.handling[name] == MODELLED:
             position = (self.modelled.index(name),)
             if values.scale == "log" and transform == "none":
@@ -126,7 +127,7 @@ class Panel:
             known = triage.transformed(triage.substituted(values, triage.SQRT_HALF), transform)
         return Quantity((), lambda rows, _: known[rows])
 
-    def _derived_quantity(self, formula: Formula, transform: str) -> Quantity:
+    def _derived_quantity(self, exposure: str, formula: Formula, transform: str) -> Quantity:
         hidden = [self.measurements[part] for part in formula.components if part in self.modelled]
         known = self._known_parts(formula)
 
@@ -134,7 +135,14 @@ class Panel:
             values = {name: column[rows] for name, column in known.items()}
             for part, own in zip(hidden, own_scale, strict=True):
                 values[part.name] = np.exp(own) if part.scale == "log" else own
-            return triage.transformed(formula.evaluate(values), transform)
+            with np.errstate(invalid="ignore"):
+                u = triage.transformed(formula.evaluate(values), transform)
+            if np.isnan(u).any():
+                raise NotEstimableError(
+                    f"{exposure}, or its logarithm, cannot be calculated for some values that its unknown components "
+                    "may have; change its expression, or set `transform: none`"
+                )
+            return u
 
         return Quantity(tuple(self.modelled.index(part.name) for part in hidden), evaluate)
 

@@ -1,0 +1,56 @@
+"""Times to an event, censored outcomes and risk ratios in glm analyses of simulated data."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lodlib import InputError
+
+COX = {"outcome": "time", "family": "cox", "event": "died"}
+
+
+@pytest.mark.parametrize("keys", [{"modifier": "sex"}, {"shape": "scores"}], ids=["modifier", "scores"])
+def test_every_outcome_recovers_the_uncensored_fit_under_weights(glm, large_cohort, glm_outcome, keys):
+    """Censoring adds about half a standard error of noise."""
+    results = (glm(large_cohort, exposures=list(names), weights="w", **keys, **glm_outcome) for names in ("AC", "ac"))
+    found, whole = (each.tables["by_modifier"] if "modifier" in keys else each.estimates for each in results)
+    assert_allclose((found.estimate - whole.estimate) / whole.std_error, 0, atol=1.5)
+
+
+def test_hazard_ratios_depend_only_on_the_order_of_the_times(glm, small_cohort):
+    plain = glm(small_cohort, **COX).estimates
+    squared = glm(small_cohort.assign(time=small_cohort.time**2, start=0), entry="start", **COX).estimates
+    assert "Intercept" not in plain.term.tolist()
+    assert_allclose(squared.estimate, plain.estimate, atol=1e-8, equal_nan=False)
+
+
+def test_an_outcome_above_a_limit_mirrors_one_below_it(glm, small_cohort):
+    inverse = (1 / np.exp(small_cohort.y)).astype(str).mask(small_cohort.crp == "<0.6", f">{1 / 0.6}")
+    below, above = (glm(small_cohort.assign(inverse=inverse), outcome=f"log({name})") for name in ("crp", "inverse"))
+    assert_allclose(above.estimates.estimate, -below.estimates.estimate, atol=1e-5, equal_nan=False)
+
+
+def test_a_method_that_cannot_take_the_outcome_does_not_stop_the_others(glm, small_cohort):
+    methods = ["two_stage_copula", "two_stage_marginal"]
+    found = glm(small_cohort, outcome="ill", family="poisson", methods=methods).estimates.set_index("method")
+    assert found.estimate["two_stage_copula"].notna().all()
+    assert found.note["two_stage_marginal"].str.contains("does not describe a binary outcome").all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"outcome": "time", "family": "cox"}, "needs `event`"),
+        ({"event": "died"}, "Set `family: cox`"),
+        (COX | {"outcome": "time - 1"}, "is negative in"),
+        (COX | {"entry": "years"}, "at or after the exit"),
+        (COX | {"event": "died == 2"}, "no events"),
+        (COX | {"event": "w"}, "must be 0 or 1"),
+        (COX | {"derived": {"safe": "died == 0 and x > 0"}, "covariates": ["safe"]}, "runs to infinity"),
+        ({"outcome": "log(crp)", "subset": "y < -0.6"}, "outside its limits in every analysed row"),
+        ({"outcome": "log(crp) - log(A)"}, "both the outcome and the exposures"),
+    ],
+)
+def test_faulty_outcomes_are_named(glm, small_cohort, keys, message):
+    with pytest.raises(InputError, match=message):
+        glm(small_cohort, **keys)
