@@ -362,7 +362,10 @@ def test_tail_of_normal_residuals(tail):
 
 @pytest.mark.parametrize(
     ("method", "kind", "clustered"),
-    [(by_marginal, Gaussian, False), *product([by_copula], [Gaussian, Counts, Survival], [False, True])],
+    [
+        *product([by_marginal], [Gaussian, Survival], [False]),
+        *product([by_copula], [Gaussian, Counts, Survival], [False, True]),
+    ],
 )
 def test_a_warm_replicate_equals_a_cold_fit_of_its_resample(method, kind, clustered):
     exposures, true = make_exposures(9, n=300, p=3)

@@ -82,8 +82,7 @@ class Bootstrap:
                 if target.method is by_copula and stage.copula is None:
                     stage = self.resampler.with_copula(stage, self.spread)
                 task = target.method(stage, models[id(target.model)])
-                importance = importance.take(replicate.rows) if task.adapts else importance
-                nodes = task.nodes(Quadrature(target.points, shifts), importance)
+                nodes = task.nodes(Quadrature(target.points, shifts), importance.take(replicate.rows))
                 fit = task.fit(nodes, basis, target.fit.coefficients, target.fit.sigma, NEWTON_STEP / self.spread**2)
                 results.append(fit.coefficients)
             except (NotEstimableError, np.linalg.LinAlgError) as error:
