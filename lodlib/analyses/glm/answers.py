@@ -85,8 +85,8 @@ class Answers:
             u = np.unique([*np.linspace(form.span[0], form.span[1], _CURVE_POINTS), *form.quartiles])
             curve = fitted.of(block, block.shape(u).T - median)
             value = triage.in_data_units(u, fitted.panel.transform(name))
-            cells = {"estimate": curve.estimate, "std_error": curve.std_error, "df": curve.df, "n": curve.n, "note": ""}
-            self.curves.add(**cells, method=curve.method, term=name, exposure=name, level=level, value=value)
+            line = {"estimate": curve.estimate, "std_error": curve.std_error, "df": curve.df, "n": curve.n, "note": ""}
+            self.curves.add(**line, method=curve.method, term=name, exposure=name, level=level, value=value)
             terms, effect = [f"{name}[P75 vs P25]"], fitted.of(block, high - low)
         if block.level is not None:
             cells = effect.cells(self.settings.confidence) | {"n": self._rows_in(fitted, block.level)}
