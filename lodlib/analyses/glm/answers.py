@@ -89,7 +89,8 @@ class Answers:
             self.curves.add(**line, method=curve.method, term=name, exposure=name, level=level, value=value)
             terms, effect = [f"{name}[P75 vs P25]"], fitted.of(block, high - low)
         if block.level is not None:
-            cells = effect.cells(self.settings.confidence) | {"n": self._rows_in(fitted, block.level)}
+            cells = effect.cells(self.settings.confidence)
+            cells["n"] = self._rows_in(fitted, block.level)
             cells["note"] = [_marked(note, fitted.panel, name) for note in cells["note"]]
             self.by_modifier.add(**cells, term=terms, exposure=name, level=level)
 
