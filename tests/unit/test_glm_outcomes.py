@@ -24,6 +24,11 @@ def test_hazard_ratios_depend_only_on_the_order_of_the_times(glm, small_cohort):
     assert_allclose(squared.estimate, plain.estimate, atol=1e-8, equal_nan=False)
 
 
+def test_the_marginal_method_resamples_rows_of_a_cox_model(glm, small_cohort):
+    found = glm(small_cohort, methods=["two_stage_marginal"], replicates=4, **COX).estimates
+    assert (found.replicates == 4).all() and (found.std_error > 0).all()
+
+
 def test_an_outcome_above_a_limit_mirrors_one_below_it(glm, small_cohort):
     inverse = (1 / np.exp(small_cohort.y)).astype(str).mask(small_cohort.crp == "<0.6", f">{1 / 0.6}")
     below, above = (glm(small_cohort.assign(inverse=inverse), outcome=f"log({name})") for name in ("crp", "inverse"))
