@@ -277,3 +277,9 @@ def test_the_example_file_is_what_its_generator_gives():
     pd.testing.assert_frame_equal(shipped, example_glm.simulate().astype(str))
     for metal, (share, *_) in example_glm.METALS.items():
         assert shipped[metal].str.startswith("<").mean() == pytest.approx(share, abs=0.0005)
+
+
+def test_only_a_gaussian_outcome_may_have_limits():
+    data = censor(cohort())
+    with pytest.raises(lodlib.InputError, match="Only with `family: gaussian`"):
+        fit(data, outcome="z0", exposures=["z1"], family="poisson")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,7 +134,7 @@ class Answers:
     def tables(self, exposures: tuple[str, ...], adjustment: str | None) -> dict[str, pd.DataFrame]:
         estimates, tests = (
             self._with_intervals(self.estimates, exposures),
-            self._in_order(self.tests.table(), exposures),
+            pd.DataFrame(self._in_order(self.tests, exposures)),
         )
         if adjustment:
             _adjust(estimates, estimates["exposure"] != "", ["method"], adjustment)
@@ -149,18 +150,18 @@ class Answers:
         }
 
     def _with_intervals(self, lines: Lines, exposures: tuple[str, ...]) -> pd.DataFrame:
-        table = self._in_order(lines.table(), exposures)
-        method, term, estimate, error, df, n = (table.pop(name).to_numpy() for name in _WALD[:-1])
-        more = {name: table[name] for name in table}
-        return wald_table(method, term, estimate, error, n, self.settings.confidence, df, **more)
+        columns = self._in_order(lines, exposures)
+        method, term, estimate, error, df, n = (columns.pop(name) for name in _WALD[:-1])
+        return wald_table(method, term, estimate, error, n, self.settings.confidence, df, **columns)
 
-    def _in_order(self, table: pd.DataFrame, exposures: tuple[str, ...]) -> pd.DataFrame:
-        """By method, and then by exposure, as in the config."""
-        ranks = {"method": self.settings.methods, "exposure": ("", *exposures)}
-        keys = [
-            table[name].map({each: rank for rank, each in enumerate(ranks[name])}) for name in ranks if name in table
-        ]
-        return table.iloc[np.lexsort(keys[::-1])].reset_index(drop=True)
+    def _in_order(self, lines: Lines, exposures: tuple[str, ...]) -> dict[str, Any]:
+        """Its columns, by method and then by exposure, as in the config."""
+        columns, keys = lines.columns(), []
+        for name, order in (("exposure", ("", *exposures)), ("method", self.settings.methods)):
+            ranks = {each: rank for rank, each in enumerate(order)}
+            keys += [[ranks[each] for each in columns[name]]] if name in columns else []
+        rows = np.lexsort(keys)
+        return {name: cells[rows] for name, cells in columns.items()}
 
 
 def joint_groups(panel: Panel, forms: Mapping[str, Form], settings: Summary) -> dict[str, list[str]]:

@@ -40,6 +40,8 @@ def with_advice(error: InputError, settings: Prepare) -> InputError:
     if named := _NOT_PLAIN.match(str(error)):
         faulty += [term for term in settings.covariates if mentions(term, named[1] or named[2])]
     advice = next(filter(None, map(key_for, faulty)), "")
+    if named and settings.family != "gaussian" and mentions(settings.outcome, named[1] or named[2]):
+        advice = "Only with `family: gaussian`, or in a cpm analysis, can an outcome have values outside its limits."
     return type(error)(f"{error} {advice}") if advice else error
 
 

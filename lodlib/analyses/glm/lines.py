@@ -17,10 +17,11 @@ class Lines:
         for name, pieces in self.pieces.items():
             pieces.append(arrays[name] if arrays[name].ndim else arrays[name].repeat(size))
 
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(pieces or [np.zeros(0)]) for name, pieces in self.pieces.items()}
+
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {name: np.concatenate(pieces or [np.zeros(0)]) for name, pieces in self.pieces.items()}, copy=False
-        )
+        return pd.DataFrame(self.columns(), copy=False)
 
 
 def _as_array(value: Any) -> np.ndarray:

@@ -104,9 +104,11 @@ class Prepared:
 
 
 def usable_rows(sample: Sample, settings: Prepare, names: Sequence[str]) -> np.ndarray:
-    """The rows that a model of these exposures can use. An indicator is never modelled, so it must be known."""
+    """The rows that a model of these exposures can use. An indicator or a plain column is never modelled."""
     rows = np.ones(len(sample.frame), bool)
     for name in names:
+        for column in sample.formulas[name].columns if name in sample.formulas else ():
+            rows &= sample.frame[column].notna().to_numpy()
         for values in map(sample.measurements.__getitem__, parts_of(name, sample)):
             if values.missing.any() and (
                 settings.missing_exposures == "leave_out"
@@ -185,6 +187,8 @@ def _with_usable_rows(sample: Sample, settings: Prepare) -> Sample:
     for name in settings.exposures:
         if not (rows := usable_rows(sample, settings, [name])).all():
             why = " It enters the model as an indicator, which cannot be modelled."
+            if name in sample.formulas:
+                why = " Only the columns under `measurements` that it is made of can be modelled."
             return _with_usable_rows(_leave_out(sample, ~rows, name, why), settings)  # the shares have changed
     return sample
 
