@@ -43,7 +43,7 @@ def draft_study(directory: str | os.PathLike[str], files: Sequence[Path]) -> Pat
     specs = {name: proposal.keys for name, proposal in proposals.items()}
     lines = [
         "# A draft from the data's own columns and cells. Read it through, then run `lodlib check` and",
-        f"# `lodlib run` in the folder above this one. Replace each {TO_FILL_IN}: no limit was guessed.",
+        "# `lodlib run` in the folder above this one.",
         "",
         "data:",
         *_indented(_data(sources, arrangement)),
@@ -55,6 +55,8 @@ def draft_study(directory: str | os.PathLike[str], files: Sequence[Path]) -> Pat
         "",
         *proposed_analyses(tables, specs, len(arrangement.parts)),
     ]
+    if any(TO_FILL_IN in line for line in lines):
+        lines[1] += f" Replace each {TO_FILL_IN}: no limit was guessed."
     write_text(target, "\n".join(lines) + "\n")
     return target
 

@@ -130,7 +130,7 @@ class Interpreter:
             f"{culprit} is outside its detection limits in {len(rows):,} analysed rows (the first: {first}), so "
             f"{'it' if subject in names else subject} cannot be used as a plain number. List it by name under "
             "`exposures` of a glm analysis, or make it the `outcome`; or compare it with a value inside its limits, "
-            "as in I(CRP > 3)."
+            "as in I(CRP > 3). If such rows are few, leave them out with `subset`."
         )
 
     def _standardized(self, node: ast.expr, values: np.ndarray) -> Interval:

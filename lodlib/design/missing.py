@@ -32,7 +32,7 @@ class Gaps:
 
 def find_gaps(rows: Interpreter, uses: Uses, keep_missing: bool, components: bool) -> Gaps:
     """A condition that is decided, as `a == 1 or b > 6` is where a is 1, needs no more of its columns."""
-    measured = [*uses.formula_columns.values()] * components if keep_missing else uses.measured.values()
+    measured = [] if keep_missing else uses.measured.values()
     needed = {label(part): part for tree in [*measured, *uses.required] for part in needed_parts(tree)}
     gaps = Gaps(np.ones(len(rows.frame), bool))
     # Conditions come last, so that they are not calculated in rows that are left out anyway.

@@ -83,7 +83,9 @@ def _counts(lines: pd.DataFrame) -> list[str]:
 
 def _quantity(name: str, lines: pd.DataFrame) -> list[str]:
     overall = lines.iloc[0]
-    if abs(overall["mean"] - overall.p50) > _SKEWED * overall.sd:
+    # A few huge values inflate the SD as much as the mean, so the quartiles give the yardstick where they can.
+    spread = min(overall.sd, (overall.p75 - overall.p25) or overall.sd)
+    if abs(overall["mean"] - overall.p50) > _SKEWED * spread:
         statistic, columns, form = "median (quartiles)", ["p50", "p25", "p75"], "{} ({}, {})"
     else:
         statistic, columns, form = "mean (SD)", ["mean", "sd"], "{} ({})"

@@ -28,6 +28,7 @@ METHODS = {
     "mi_fixed": ("Imputation, fixed parameters", "imputation with fixed parameters"),
     "mi_by_arm": ("Imputation by arm", "imputation by arm"),
     "conventional": ("Conventional", "the conventional analysis"),
+    "imputed": ("Exported imputations", "the pooled analysis of the exported imputations"),
     "full_data": ("Full data", "the analysis of the full data"),
 }
 

@@ -40,8 +40,7 @@ def write_report(config: Mapping[str, Any], sections: Sequence[str], html_path: 
     from lodlib.report.web import write_html
     from lodlib.report.word import write_docx
 
-    settings = {**config, "analyses": {name: _own_keys(keys, config) for name, keys in config["analyses"].items()}}
-    document = document_of(config["title"], _titled(config, sections), config["seed"], settings)
+    document = document_of(config["title"], _titled(config, sections), config["seed"], _without_repeats(config))
     write_docx(document, docx_path)
     write_html(document, html_path)
 
@@ -59,6 +58,18 @@ def _titled(config: Mapping[str, Any], sections: Sequence[str]) -> list[tuple[st
     return list(zip(titles, map(DrawnSection.load, sections), strict=True))
 
 
-def _own_keys(analysis: Mapping[str, Any], config: Mapping[str, Any]) -> dict[str, Any]:
-    """Without what the analysis only inherits from the top of the config."""
-    return {key: value for key, value in analysis.items() if key not in config or value != config[key]}
+def _without_repeats(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The config, with what all analyses share stated once, at its top."""
+    analyses = {name: dict(keys) for name, keys in config["analyses"].items()}
+    top = {**config, "analyses": analyses}
+    for key in ("labels", "derived"):
+        first, *others = mappings = [keys.pop(key) for keys in analyses.values()]
+        top[key] = {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
+        for keys, mapping in zip(analyses.values(), mappings, strict=True):
+            if own := {name: value for name, value in mapping.items() if name not in top[key]}:
+                keys[key] = own
+    top["labels"] = {name: own if own["levels"] else own["label"] for name, own in top["labels"].items()}
+    for keys in analyses.values():
+        if keys["data"] == config.get("data"):
+            del keys["data"]
+    return top

@@ -11,16 +11,18 @@ from lodlib.report.document import Chapter, Part, numbered, provenance
 from lodlib.report.figures import COLOURS, GREY, MARKERS, STRIPE, drawn, house_style, new_figure
 from lodlib.report.formatting import DASH, method_label, number
 from lodlib.report.web import write_html
-from lodlib.simulation.performance import MEASURES
+from lodlib.simulation.performance import MEASURES, OWN_MEASURES
 
 _NAMES = dict(zip(MEASURES, ["Bias", "Empirical SE", "Mean SE", "RMSE", "Coverage", "Width"], strict=True))
+_NAMES |= {"shift": "Shift", "rejected": "Rejected"}
 CONFIDENCE = 0.95  # of the intervals in every study
 FAR = 3  # standard errors
 _INTRODUCTION = [
     "Each study simulates data sets with known true values and analyses them with the functions that analyse real "
     "data. A method's failed fits are counted, and left out of its other figures. The empirical standard error (SE) "
     "is the standard deviation of the estimates; the mean SE is the average of those that the method reports. "
-    "Coverage is the share of intervals that contain the truth.",
+    "Coverage is the share of intervals that contain the truth. The shift is the mean difference from the fit "
+    "to the same sample before censoring. Rejected is how often a test of a true null hypothesis has p < 0.05.",
     "A difference from a published figure is given in standard errors that combine the Monte Carlo errors of both "
     "simulations and the paper's rounding. By chance alone, about 3 in 1,000 exceed 3. All figures are in "
     "results/validation/summary.csv.",
@@ -58,7 +60,7 @@ def _study(name: str, rows: pd.DataFrame) -> list[Block]:
 
 
 def _performance(rows: pd.DataFrame) -> Table:
-    measures = [measure for measure in MEASURES if rows[measure].notna().any()]
+    measures = [measure for measure in (*MEASURES, *OWN_MEASURES) if rows[measure].notna().any()]
     cells = [
         [number(row["truth"])]
         + [_with_error(row[measure], row[f"{measure}_mc_error"]) for measure in measures]
@@ -109,7 +111,7 @@ def _beside(row: Mapping[Any, Any], measure: str) -> str:
 
 def _plot(name: str, rows: pd.DataFrame) -> Plot:
     terms, methods = list(rows["term"].unique()), list(rows["method"].unique())
-    measures = ["bias", "rmse", *(["coverage"] if rows["coverage"].notna().any() else [])]
+    measures = [name for name in ("bias", "rmse", "coverage", "rejected") if rows[name].notna().any()] or ["bias"]
     height = min(9, 1.1 + len(terms) * (0.12 + 0.1 * len(methods)))
     figure, grid = new_figure(7.5, height, 1, len(measures), sharey=True)
     for axes, measure in zip(grid[0], measures, strict=True):
@@ -125,7 +127,9 @@ def _plot(name: str, rows: pd.DataFrame) -> Plot:
             axes.plot(own[f"{measure}_published"], y, "x", color="black", markersize=4, markeredgewidth=0.7)
         for position in range(0, len(terms), 2):
             axes.axhspan(position - 0.5, position + 0.5, color=STRIPE, linewidth=0, zorder=0)
-        axes.axvline(CONFIDENCE if measure == "coverage" else 0, color=GREY, linewidth=0.8, zorder=1)
+        axes.axvline(
+            {"coverage": CONFIDENCE, "rejected": 1 - CONFIDENCE}.get(measure, 0), color=GREY, linewidth=0.8, zorder=1
+        )
         axes.set_xlabel(_NAMES[measure])
         axes.locator_params(axis="x", nbins=4)
     grid[0, 0].set_yticks(range(len(terms)), terms)

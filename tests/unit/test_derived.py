@@ -107,7 +107,7 @@ def test_formula_gives_the_derived_value_at_supposed_values(tmp_path):
 def test_row_stays_if_it_lacks_only_components():
     data = STUDY.assign(creatinine=[nan, 2, 1, 2, 1, 2])
     sample = select({"s": "(a + b) / creatinine"}, data, measured=["s"], keep_missing=True)
-    assert sample.measurements["s"].missing.tolist() == [False] * 4 + [True]
+    assert sample.measurements["s"].missing.tolist() == [True] + [False] * 4 + [True]
 
 
 def test_ratio_of_two_non_detects_is_missing_for_a_model_that_takes_only_the_ratio():

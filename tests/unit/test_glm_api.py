@@ -283,3 +283,11 @@ def test_only_a_gaussian_outcome_may_have_limits():
     data = censor(cohort())
     with pytest.raises(lodlib.InputError, match="Only with `family: gaussian`"):
         fit(data, outcome="z0", exposures=["z1"], family="poisson")
+
+
+def test_a_gap_in_one_exposures_divisor_costs_the_others_no_row():
+    data = censor(cohort()).assign(volume=np.where(np.arange(300) < 40, np.nan, 1 + np.arange(300) % 3))
+    keys = {"derived": {"corrected": "z0 / volume"}, "exposures": ["corrected", "z1"], "methods": TWO_STAGE[:1]}
+    assert fit(data, one_at_a_time=True, **keys).estimates["n"].tolist() == [260, 300]
+    together = fit(data, missing_exposures="model", **keys)
+    assert together.tables["rows"]["left_out"].sum() == 40 and (together.estimates["n"] == 260).all()

@@ -44,6 +44,7 @@ def _tails(view: View) -> Iterator[Block]:
         used, *others = tails = list(table["tail"].unique())
         first = table[table["tail"] == used]
         estimates = table.pivot(index="term", columns="tail", values="estimate").loc[first["term"], tails]
+        estimates.loc[first["exposure"].isin(view.named("spline")).to_numpy()] = np.nan
         texts = np.reshape(numbers(view.scale.shown(estimates).ravel()), estimates.shape).T
         moves = table["shift"].abs().groupby(table["term"]).max()[first["term"]]
         heads = [f"{used.capitalize()} tail (used)", *(f"{tail.capitalize()} tail" for tail in others)]
@@ -57,6 +58,9 @@ def _tails(view: View) -> Iterator[Block]:
             "Resting on the tail: the part of the non-detects' probability that lies beyond the point where fewer "
             f"than {FEWEST_AT_RISK} observations inform the curve. The exponential tail is the heaviest. Moves are in "
             "standard errors."
+        )
+        note += " A spline's coefficients mean nothing alone, so only their moves are given." * bool(
+            view.named("spline")
         )
         yield Table.of_columns(f"{view.measure} by the copula method, under three tail shapes.", columns, note=note)
     if drawn := {name: each for name, each in view.details.residuals.items() if each.steps is not None}:
@@ -131,7 +135,9 @@ def _computation(view: View) -> Iterator[Block]:
 
 def _bootstrap(view: View, method: str) -> Iterator[Block]:
     rows = view.of(method, view.estimates)
-    rows = rows[rows["exposure"].isin(view.listed) & (rows["replicates"] > 0)]
+    rows = rows[
+        rows["exposure"].isin(view.listed) & ~rows["exposure"].isin(view.named("spline")) & (rows["replicates"] > 0)
+    ]
     if rows.empty:
         return
     level = exact_percent(view.settings.confidence)

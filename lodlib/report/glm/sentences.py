@@ -57,7 +57,7 @@ def _count(view: View) -> str:
     names = f": {sentence_list(clear, _MOST_NAMED)}" if len(clear) > 1 else ""
     return (
         f"Of {counted(len(judged), 'exposure')}{alone} in {size(view, view.method)}, "
-        f"{count} associated with {view.outcome} ({rule}){names}."
+        f"{count} associated with {view.outcome} ({'' if clear else 'none had '}{rule}){names}."
     )
 
 
@@ -91,7 +91,8 @@ def _effect(view: View, line: Line, named: bool = True) -> str:
 def _tested(view: View, line: Line, tests: dict[str, str]) -> str:
     p_values = view.numbers([replace(line, term=test) for test in tests])["p_value"]
     made = [f"{p_equals(p)} for {what}" for p, what in zip(p_values, tests.values(), strict=True) if p >= 0]
-    return f" ({'; '.join(made)})" if made else ""
+    unadjusted = ", before adjustment for multiple testing" * bool(view.settings.adjustment)
+    return f" ({'; '.join(made)}{unadjusted})" if made else ""
 
 
 def _interactions(view: View) -> list[str]:
