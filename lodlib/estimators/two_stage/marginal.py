@@ -118,7 +118,7 @@ def _place(
     for atom in range(len(masses)):
         cumulative[atom + 1] = cumulative[atom] + masses[atom]
     # A guide table gives the inverse distribution function in constant time.
-    guide = np.zeros(4 * len(masses) + 1, np.uint32)
+    guide = np.zeros(4 * len(masses) + 1, np.int32)
     per_mass, per_point = (len(guide) - 1) / cumulative[-1], 1 / len(depths)
     atom = 0
     for place in range(len(guide)):
@@ -148,7 +148,7 @@ def _place(
                     share = share * squeeze if share * squeeze > 1e-8 else 1e-8
                     row_weights[k] *= squeeze
                 level = far_end + inward * share
-                atom = np.int64(guide[np.uint32(level * per_mass)])
+                atom = guide[np.uint32(level * per_mass)]
                 while cumulative[atom + 1] < level:
                     atom += 1
                 cell[k] = atoms[atom] - residuals[i]

@@ -47,8 +47,8 @@ def fit_quantile_functions(
     end = SCORES.searchsorted(ndtri(1 / rows))
     for j, curve in enumerate(curves):
         knots = ndtri(curve.masses.cumsum() + (curve.mass_before - curve.masses / 2))
-        stop = max(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK), 3)
-        first = min(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK), stop - 3) if curve.mass_before else 0
+        stop = max(int(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK)), 3)
+        first = min(int(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK)), stop - 3) if curve.mass_before else 0
         supported = knots[first:stop], curve.atoms[first:stop], curve.masses[first:stop]
         _fill_quantiles(*supported, TAILS.index(tail), SCORES, HAZARD, found.quantiles[j])
         _fill_scores(residuals[j], side[j], curve.atoms, knots, found.quantiles[j], SCORES, found.scores[j])
