@@ -1,6 +1,5 @@
 """`lodlib check`: how a study's data are read, without fitting anything."""
 
-import os
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -23,6 +22,7 @@ from lodlib.reading.measurements.limits import read_measurements
 from lodlib.reading.table import FlowStep, Table, counted
 from lodlib.reading.tables.sources import read_table
 from lodlib.records import from_plain
+from lodlib.storage import PathLike
 
 _MOST_SUGGESTIONS = 20
 
@@ -46,7 +46,7 @@ class _Findings:
         self.lines += _paragraphs("Fault", texts)
 
 
-def check(config_path: str | os.PathLike[str]) -> str:
+def check(config_path: PathLike) -> str:
     """Describe the data and each analysis. If a run would stop, raise InputError with the same text."""
     config = complete_config(read_config(config_path))
     analyses, findings = config["analyses"], _Findings()

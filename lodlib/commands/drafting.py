@@ -18,12 +18,12 @@ from lodlib.reading.recognition.several_files import Arrangement, arrange
 from lodlib.reading.table import Table
 from lodlib.reading.tables.long import spread
 from lodlib.reading.tables.sources import read_table
-from lodlib.storage import write_text
+from lodlib.storage import PathLike, write_text
 
 _MOST_LISTED = 300  # columns of a file
 
 
-def draft_study(directory: str | os.PathLike[str], files: Sequence[Path]) -> Path:
+def draft_study(directory: PathLike, files: Sequence[Path]) -> Path:
     """Write DIR/config/config.yaml for the data in `files`, and return its path. No limit is ever guessed."""
     target = Path(directory) / DEFAULT_CONFIG
     if target.exists() or target.is_symlink():

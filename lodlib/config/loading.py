@@ -1,6 +1,5 @@
 """Read a config from its file, or recover it as it was typed from what Snakemake has made of it."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +9,9 @@ from lodlib.config.definitions import Settings, schema
 from lodlib.config.parsing import MOST_LEVELS, parse_file, parse_text
 from lodlib.config.scalars import Unquoted, interpreted
 from lodlib.errors import InputError
+from lodlib.storage import PathLike
 
 DEFAULT_CONFIG = "config/config.yaml"
-PathLike = str | os.PathLike[str]
 
 
 def read_config(path: PathLike) -> Settings:

@@ -1,7 +1,6 @@
 """Parse YAML or JSON into a tree that keeps each value as it was typed."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import yaml
 from lodlib.config.definitions import LOADER
 from lodlib.config.scalars import Unquoted
 from lodlib.errors import InputError
+from lodlib.storage import PathLike
 
 MOST_BYTES = 20_000_000
 MOST_LEVELS = 50
@@ -36,7 +36,7 @@ for _tag in ("str", "int", "float", "bool", "null", "timestamp", "value", "merge
     _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _unquoted)
 
 
-def parse_file(path: str | os.PathLike[str]) -> Any:
+def parse_file(path: PathLike) -> Any:
     try:
         with Path(path).open("rb") as file:
             content = file.read(MOST_BYTES + 1)

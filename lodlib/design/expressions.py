@@ -109,7 +109,7 @@ class Interpreter:
         arguments = list(map(self.interval, parts))
         values = intervals.apply(function, *arguments)
         known = ~np.any([each.missing for each in arguments], axis=0)
-        self._refuse_undefined(node, known & ~((values.lower < np.inf) & (values.upper > -np.inf)))
+        self.refuse_undefined(node, known & ~((values.lower < np.inf) & (values.upper > -np.inf)))
         return values
 
     def refusal(self, node: ast.expr, values: Interval, subject: str) -> InputError:
@@ -117,10 +117,8 @@ class Interpreter:
         rows = np.flatnonzero(values.wide)
         used = {name: self.measurements.get(name) for name in columns_of(node)}
         names = [name for name, each in used.items() if each and each.censored[rows].any()]
-        first, culprit = (
-            self.locate(rows[0], names[0]),
-            listing(names, 3) if len(names) == 1 else f"one of {listing(names)}",
-        )
+        first = self.locate(rows[0], names[0])
+        culprit = names[0] if len(names) == 1 else f"one of {listing(names)}"
         if values.stepped:
             return InputError(
                 f"{subject} cannot be decided for {len(rows):,} rows in which {culprit} is outside its detection "
@@ -140,17 +138,19 @@ class Interpreter:
         mean, spread = self.moments[label(node)]
         with np.errstate(all="ignore"):
             standardized = (values - mean) / spread
-        self._refuse_undefined(node, ~np.isnan(values) & ~np.isfinite(standardized))
+        self.refuse_undefined(node, ~np.isnan(values) & ~np.isfinite(standardized))
         return Interval.exact(standardized)
 
-    def require_finite(self, node: ast.expr, values: np.ndarray) -> None:
-        self._refuse_undefined(node, ~np.isfinite(values))
+    def finite_numbers(self, node: ast.expr) -> np.ndarray:
+        values = self.numbers(node)
+        self.refuse_undefined(node, ~np.isfinite(values))
+        return values
 
     def require_known_levels(self) -> None:
         if self.absent_levels:
             raise InputError(self.absent_levels[0])
 
-    def _refuse_undefined(self, node: ast.expr, undefined: np.ndarray) -> None:
+    def refuse_undefined(self, node: ast.expr, undefined: np.ndarray) -> None:
         rows = np.flatnonzero(undefined)
         if not len(rows):
             return

@@ -41,9 +41,7 @@ class Factor:
 
     def values(self, rows: Interpreter) -> np.ndarray | pd.Categorical:
         if self.levels is None:
-            numbers = rows.numbers(self.source)
-            rows.require_finite(self.source, numbers)
-            return numbers
+            return rows.finite_numbers(self.source)
         codes = level_codes(_categories(self.source, rows), self.levels, self.name)
         return pd.Categorical.from_codes(codes, pd.RangeIndex(len(self.levels)))
 
@@ -111,13 +109,19 @@ def _options(call: ast.Call, allowed: tuple[str, ...]) -> dict[str, Any]:
 def _categories(source: ast.expr, rows: Interpreter) -> pd.Series:
     if isinstance(source, ast.Name):
         return rows.frame[source.id]
-    numbers = rows.numbers(source)
-    rows.require_finite(source, numbers)
+    numbers = rows.finite_numbers(source)
     return pd.Series(numbers == 1 if is_condition(source) else numbers)
 
 
 def _categorical(node: ast.expr, source: ast.expr, options: dict[str, Any], rows: Interpreter) -> Factor:
     name, levels = label(node), levels_of(_categories(source, rows))
+
+    def level_for(given: object) -> str:
+        """In a column of numbers, the code 010 has become 10."""
+        code = level_name(given)
+        number = code.lstrip("0") or "0"
+        return number if code.isdecimal() and code not in levels and number in levels else code
+
     if len(levels) < 2:
         raise InputError(
             f"{name} is {listing(levels)} in all analysed rows, so it has no effect to estimate. "
@@ -125,11 +129,11 @@ def _categorical(node: ast.expr, source: ast.expr, options: dict[str, Any], rows
         )
     if "levels" in options:
         order = options["levels"] if isinstance(options["levels"], list | tuple) else []
-        order = list(dict.fromkeys(map(level_name, order)))
+        order = list(dict.fromkeys(map(level_for, order)))
         if unlisted := [level for level in levels if level not in order]:
             raise InputError(f"{name} does not list these levels of the data: {listing(unlisted)}. Add them.")
         levels = [level for level in order if level in levels]
-    reference = level_name(options.get("reference", levels[0]))
+    reference = level_for(options.get("reference", levels[0]))
     if reference not in levels:
         raise InputError(
             f"No analysed row has the reference level {reference!r} of {name}. Choose from: {listing(levels, 30)}."

@@ -48,11 +48,8 @@ class Design:
     term_variables: dict[str, list[str]]
     reference_levels: dict[str, str]  # by factor
     meanings: list[Meaning]  # one per column
-    encode: Callable[[pd.DataFrame], np.ndarray] = field(repr=False)
-
-    def for_new_rows(self, frame: pd.DataFrame) -> np.ndarray:
-        """The matrix of other rows, with the levels, knots and centres of the analysed ones."""
-        return self.encode(frame.reset_index(drop=True))
+    # Gives the matrix of other rows, with the levels, knots and centres of the analysed ones.
+    for_new_rows: Callable[[pd.DataFrame], np.ndarray] = field(repr=False)
 
 
 def evaluate(expression: str, sample: Sample) -> np.ndarray | pd.Series:
@@ -60,8 +57,7 @@ def evaluate(expression: str, sample: Sample) -> np.ndarray | pd.Series:
     node, rows = _parsed(expression, sample)
     if isinstance(node, ast.Name) and node.id not in rows.measurements and not meant_as_numbers(rows.frame[node.id]):
         return sample.frame[node.id]
-    values = rows.numbers(node)
-    rows.require_finite(node, values)
+    values = rows.finite_numbers(node)
     rows.require_known_levels()
     return values
 
@@ -72,7 +68,7 @@ def evaluate_bounds(expression: str, sample: Sample) -> tuple[np.ndarray, np.nda
     values = rows.interval(node)
     if values.stepped and values.wide.any():
         raise rows.refusal(node, values, f"The outcome {expression}")
-    rows.require_finite(node, np.where(values.wide, 0.0, values.lower))
+    rows.refuse_undefined(node, ~values.wide & ~np.isfinite(values.lower))
     rows.require_known_levels()
     censored = {
         name: each for name in columns_of(node) if (each := rows.measurements.get(name)) and each.censored.any()
@@ -129,7 +125,8 @@ def _design(model: dict[str, Term], sample: Sample) -> Design:
         raise InputError(f"Two coefficients would be called {twice[0]!r}. Rename the column.")
     require_full_rank(coded.matrix, names)
 
-    def encode(frame: pd.DataFrame) -> np.ndarray:
+    def for_new_rows(frame: pd.DataFrame) -> np.ndarray:
+        frame = frame.reset_index(drop=True)
         needed = _variables(tuple(nodes.values()), frame)
         if absent := [name for name in needed if name not in frame]:
             raise InputError(f"The new rows lack the columns {listing(absent)}. Add them.")
@@ -144,7 +141,7 @@ def _design(model: dict[str, Term], sample: Sample) -> Design:
         {name: _variables(term, sample.frame) for name, term in model.items()},
         {name: factor.levels[0] for name, factor in factors.items() if factor.levels},
         [Meaning([]), *(meaning for own in coded.columns for _, meaning in own)],
-        encode,
+        for_new_rows,
     )
 
 

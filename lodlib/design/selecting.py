@@ -119,7 +119,7 @@ def _in_subset(table: Table, selection: Selection, uses: Uses, tally: Tally, war
     unknown = np.isnan(verdict)
     blank = [name for name in names if table.frame[table.column(name)][unknown].hasnans]
     tally.lose(Loss(table.frame.index[unknown], blank or names, in_subset=True))
-    return _take(table, verdict == 1)
+    return table.take(verdict == 1)
 
 
 def _complete(
@@ -129,7 +129,7 @@ def _complete(
     weights = survey.weights(table)
     tally.count(f"Weight of 0 ({survey.selection.weights})", weights == 0)
     tally.require_rows(table.name)
-    table, weights = _take(table, weights != 0), weights[weights != 0]
+    table, weights = table.take(weights != 0), weights[weights != 0]
 
     rows = interpreter_for(table, uses.in_rows, uses.specs)
     gaps, unweighted = find_gaps(rows, uses, keep_missing, components), np.isnan(weights)
@@ -144,7 +144,7 @@ def _complete(
     tally.require_rows(table.name)
 
     kept = gaps.complete & ~unweighted
-    table = _take(table, kept)
+    table = table.take(kept)
     analysed = replace(
         rows,
         frame=rows.frame[kept].reset_index(drop=True),
@@ -153,10 +153,6 @@ def _complete(
         moments={},
     )
     return table, weights[kept], analysed
-
-
-def _take(table: Table, rows: np.ndarray) -> Table:
-    return table if rows.all() else table.take(rows)
 
 
 def _row_ids(table: Table) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from lodlib.config.selection import Selection
 from lodlib.design.columns import level_name
 from lodlib.design.expressions import Interpreter
 from lodlib.design.subset import interpreter_for
-from lodlib.design.syntax import columns_of, label, needed_parts, quoted
+from lodlib.design.syntax import columns_of, needed_parts, quoted
 from lodlib.errors import InputError, listing
 from lodlib.estimators.sampling import Sampling
 from lodlib.reading.table import Table, counted
@@ -49,13 +49,18 @@ class Survey:
     def refuse_unweighted(self, rows: Interpreter, unweighted: np.ndarray) -> None:
         """Leaving such rows out would change the population that the others stand for, so the user must ask for it."""
         if len(positions := np.flatnonzero(unweighted)):
-            names = [label(part) for part in needed_parts(self.trees["weights"]) if isinstance(part, ast.Name)]
-            remedy = " and ".join(f"notna({quoted(name)})" for name in dict.fromkeys(names))
+            remedy = " and ".join(f"notna({quoted(name)})" for name in self._weight_columns)
             raise InputError(
                 f"The weight {self.selection.weights} is missing in {counted(len(positions), 'row')} that would be "
                 f"analysed (the first: {self._locate(rows, positions[0])}). Check that it is the weight that goes with "
                 f"these measurements. To leave such rows out, require `{remedy or 'notna(weight)'}` in `subset`."
             )
+
+    @property
+    def _weight_columns(self) -> list[str]:
+        """Those without which a row has no weight."""
+        parts = needed_parts(self.trees["weights"]) if "weights" in self.trees else []
+        return list(dict.fromkeys(part.id for part in parts if isinstance(part, ast.Name)))
 
     def _locate(self, rows: Interpreter, position: int) -> str:
         return rows.locate(position, next(iter(columns_of(self.trees["weights"])), ""))
@@ -85,8 +90,7 @@ class Survey:
                 design[key] = whole.frame[whole.column(tree.id)]
             else:
                 design[key] = interpreter_for(whole, columns_of(tree), self.specs).numbers(tree, f"`{key}`")
-        parts = needed_parts(self.trees["weights"]) if "weights" in self.trees else []
-        names = [whole.column(part.id) for part in parts if isinstance(part, ast.Name)]
+        names = list(map(whole.column, self._weight_columns))
         weighted = whole.frame[names].notna().all(axis=1) | design.index.isin(analysed)
         return design[weighted].dropna()
 

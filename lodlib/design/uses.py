@@ -84,11 +84,8 @@ class Uses:
     def required(self) -> list[ast.expr]:
         """What must have a value in an analysed row, apart from the measured columns and the weights."""
         units = [tree for key, tree in self.design.items() if key != "weights"]
-        return [
-            *map(self.scope.expanded, [*self.bounded, *self.factors]),
-            *map(self.plain.__getitem__, self.columns),
-            *units,
-        ]
+        columns = [self.plain[name] for name in self.columns]
+        return [*map(self.scope.expanded, [*self.bounded, *self.factors]), *columns, *units]
 
     @cached_property
     def exact(self) -> set[str]:

@@ -28,6 +28,7 @@ class Kind(IntEnum):
 
 
 CENSORED = (Kind.BELOW, Kind.UNQUANTIFIED, Kind.BETWEEN, Kind.ABOVE)
+SIDES = {"below": Kind.BELOW, "between": Kind.BETWEEN, "above": Kind.ABOVE}  # by config key
 Words = Mapping[str, Kind]
 
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing"})

@@ -54,6 +54,12 @@ def as_source(data: Any) -> Source:
 
 def parts(source: Source) -> dict[str, Source]:
     """The sources that `source` joins or stacks, by name, each with the options that it inherits."""
+    inherited = {key: source[key] for key in _INHERITED if key in source}
+    return {name: inherited | part for name, part in own_parts(source).items()}
+
+
+def own_parts(source: Source) -> dict[str, Source]:
+    """The same, as they are written."""
     listed: Any = source.get("files", source.get("stack", []))
     if not isinstance(listed, Mapping):
         names = [as_source(part).get("file", f"part {number}") for number, part in enumerate(listed, 1)]
@@ -63,8 +69,7 @@ def parts(source: Source) -> dict[str, Source]:
                 raise InputError(f"Config key data lists {twice} twice. Remove one.")
             names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
         listed = dict(zip(names, listed, strict=True))
-    inherited = {key: source[key] for key in _INHERITED if key in source}
-    return {name: {**inherited, **as_source(part)} for name, part in listed.items()}
+    return {name: as_source(part) for name, part in listed.items()}
 
 
 def as_list(value: Any) -> list[Any]:

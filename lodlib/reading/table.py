@@ -57,6 +57,8 @@ class Table:
         return self.frame if self.before_subset is None else self.before_subset
 
     def take(self, mask: Any) -> "Table":
+        if np.all(mask):
+            return self
         return replace(self, frame=self.frame[np.asarray(mask, dtype=bool)], before_subset=self.all_rows)
 
     def leave_out(self, mask: np.ndarray, step: str) -> "Table":
@@ -77,19 +79,21 @@ class Table:
 
     def describe(self, column: str, where: np.ndarray, most: int = 8) -> str:
         """Each distinct cell of `column` among the rows in `where`, with the places where it stands."""
-        cells = self.frame[column][where]
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        rows = np.flatnonzero(where)
+        codes, distinct = pd.factorize(self.frame[column].iloc[rows], use_na_sentinel=False)
         texts = []
         for code, cell in enumerate(distinct[:most]):
             text = "a blank" if pd.isna(cell) else repr(cell) if isinstance(cell, str) else str(cell).removesuffix(".0")
-            texts.append(f"{text} ({self.locate_all(cells.index[codes == code], column)})")
+            texts.append(f"{text} ({self.locate_all(rows[codes == code], column)})")
         return "; ".join(texts) + (f"; and {len(distinct) - most:,} more" if len(distinct) > most else "")
 
-    def locate_all(self, labels: pd.Index, column: str) -> str:
+    def locate_all(self, rows: np.ndarray, column: str) -> str:
+        """`rows` are positions in the frame, or a mask."""
+        labels = self.frame.index[rows]
         places = [self.locate(label, column) for label in labels[:5]]
         file = places[0].rpartition("row ")[0]
-        rows = places[0] + "".join(f", {place.removeprefix(file + 'row ')}" for place in places[1:])
-        return rows + (f" and {len(labels) - 5:,} more" if len(labels) > 5 else "")
+        listed = places[0] + "".join(f", {place.removeprefix(file + 'row ')}" for place in places[1:])
+        return listed + (f" and {len(labels) - 5:,} more" if len(labels) > 5 else "")
 
     def find(self, name: str) -> str | None:
         """The column that `name` means, whatever its letter case and spacing."""

@@ -123,6 +123,7 @@ def test_filled_with_is_held_against_the_limit_and_the_values():
     [
         *((name, [21.5, 33.0], True) for name in ("IL6_NPX", "Ct", "N1 Cq", "ct_value", "log2 intensity", "dCt", "pH")),
         *((name, [21.5, 33.0], False) for name in ("Lactate", "PCT", "CTX", "ACTH", "Phenol", "lng", "BpHe")),
+        *((name, [1.5, 3.0], True) for name in ("logcrp", "LOGVL")),
         ("platelet_ct", [210, 330], False),
     ],
 )
@@ -137,3 +138,27 @@ def test_a_long_file_names_a_logarithm_by_its_heading_or_unit(tmp_path, value, u
     layout = {"sample": "id", "analyte": "test", "value": value, "unit": "unit"}
     table = read_table({"file": str(tmp_path / "a.csv"), "long": layout}, {"x": {}})
     assert "takes the log again" in read_measurements(table, {"x": {}})["x"].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("spec", "ends", "warned"),
+    [
+        ({"above": {"flag": 1}}, (0.5, 3), True),
+        ({"above": {"flag": 1}, "upper_limit": 3}, (0.5, 3), True),
+        ({"above": {"flag": 1}}, (0.5, np.inf), True),
+        ({"below": {"flag": 1}}, (0, 3), True),
+        ({"above": {"flag": 1}}, (0, 3), False),
+        ({"below": {"flag": 1}}, (0.5, np.inf), False),
+        ({"below": {"flag": 1}, "above": {"flag": 1}, "limit": 0.5, "upper_limit": 3}, (0.5, 3), False),
+    ],
+)
+def test_a_flag_listed_for_the_wrong_end_is_warned_of(spec, ends, warned):
+    true = np.exp(np.random.default_rng(1).normal(size=100))
+    x = true.clip(*ends)
+    assert ("opposite end" in warnings(spec, x=x, flag=(x != true).astype(int))) == warned
+
+
+def test_the_fill_of_a_batch_with_a_higher_limit_is_found_among_the_detected_values():
+    true = np.exp(np.random.default_rng(1).normal(size=120)).round(3)
+    limit = np.resize([0.05, 0.8], 120)
+    assert "pile up near the minimum, at 0.4," in warnings({}, x=np.where(true < limit, limit / 2, true))

@@ -8,12 +8,12 @@ import numpy as np
 from lodlib.reading.cells import Kind
 from lodlib.reading.measurements.fills import check_fills, differ
 from lodlib.reading.measurements.parsed import Parsed
-from lodlib.reading.measurements.piles import is_pile
+from lodlib.reading.measurements.piles import inner_pile, is_pile
 from lodlib.reading.table import Table
 
-# log10_load, lnHg, IL6 (NPX), pH
+# log10_load, logcrp (but not logan), lnHg, IL6 (NPX), pH
 _LOGARITHM = re.compile(
-    r"(?<![A-Za-z])(?:[Ll]og(?![a-z])|[Ll]n(?![a-z])|LOG(?![A-Za-z])|LN[_(]|pH(?![A-Za-z]))|(?i:npx)"
+    r"(?<![A-Za-z])(?:[Ll]og(?![a-z])|[Ll]n(?![a-z])|LOG(?![A-Za-z])|LN[_(]|pH(?![A-Za-z]))|(?i:npx|^log[^aeiou])"
 )
 _CYCLES = re.compile(r"(?i:(?<![a-z])(?:d{0,2}|delta)c[tq](?:value|mean)?(?![a-z]))|C[tq](?![a-z])")  # of a PCR
 _MOST_CYCLES = 50
@@ -62,8 +62,9 @@ def check_values(parsed: Parsed, limit: np.ndarray, upper_limit: np.ndarray) -> 
     """Hold the limits and flags against the detected values."""
     below = parsed.kind == Kind.BELOW
     _check_stated_limits(parsed, below)
+    flagged = np.isnan(parsed.stated) & ~parsed.by_value  # of the censored rows, those whose number may be anything
     if parsed.flagged_sides:
-        check_fills(parsed, below & np.isnan(parsed.stated) & ~parsed.by_value, limit)
+        check_fills(parsed, below & flagged, limit)
     if parsed.unquantified.any():
         _check_quantitation(parsed, below)
     values, counts = np.unique(parsed.number[parsed.kind == Kind.DETECTED], return_counts=True)
@@ -72,6 +73,8 @@ def check_values(parsed: Parsed, limit: np.ndarray, upper_limit: np.ndarray) -> 
         inwards = slice(None, None, end.inwards)
         if beyond.any() and counts.sum() >= 3:
             _check_distance(parsed, end, values[inwards], beyond, limits)
+        if end.side in parsed.flagged_sides and counts.sum() >= 8:
+            _check_far_end(parsed, end, values[inwards][-1], beyond & flagged)
         if len(values) and not (end.side in parsed.flagged_sides and beyond.any()):
             _check_pile(parsed, end, values[inwards], counts[inwards], limits[beyond])
     if parsed.on_log_scale:
@@ -127,9 +130,23 @@ def _check_distance(parsed: Parsed, end: _End, values: np.ndarray, beyond: np.nd
         parsed.note(
             f"the {end.role.replace('_', ' ')} {limits[rows[0]]:g} lies far {word} every detected value "
             f"({values.min():g} to {values.max():g}), in {len(rows):,} of {len(beyond):,} rows "
-            f"({parsed.table.locate_all(parsed.table.frame.index[rows], parsed.column)}). Check that limits and "
+            f"({parsed.table.locate_all(rows, parsed.column)}). Check that limits and "
             "values have the same units. If a long file has a column for the limits' units, name it in "
             "data.long.limit_unit."
+        )
+
+
+def _check_far_end(parsed: Parsed, end: _End, farthest: float, flagged: np.ndarray) -> None:
+    """Cells `flagged` for this end whose numbers lie at the other, with or past the `farthest` detected value."""
+    flagged = flagged & ~np.isnan(parsed.number) & (parsed.number != 0)  # 0 stands for "no result"
+    astray = flagged & (end.inwards * (parsed.number - farthest) >= 0)
+    # A diluted sample can have a high limit, and `check_fills` speaks of flags for below that lie at both ends.
+    if astray.sum() >= 3 and (end.side == "above" or (astray == flagged).all()):
+        parsed.warn(
+            astray,
+            f"a cell flagged as {end.side} a limit lies at the opposite end of the detected values",
+            f"These were read as {end.side}. Check which end the flag marks. If it marks both, give `limit` and "
+            "`upper_limit`, and list it under both `below` and `above`.",
         )
 
 
@@ -137,11 +154,13 @@ def _check_pile(parsed: Parsed, end: _End, values: np.ndarray, counts: np.ndarra
     """`limits` are those of the results beyond this end. Ties inside all of them are no substitutes."""
     if len(limits) and (end.inwards * (values[0] - limits) > 0).all():
         return
-    if is_pile(values, counts, len(limits)):
+    at = 0 if is_pile(values, counts, len(limits)) else None if len(limits) else inner_pile(counts)
+    if at is not None:
+        place = f"near the {end.extreme}, at" if at else f"at the {end.extreme},"
         parsed.note(
-            f"{counts[0]:,} of {counts.sum():,} detected values pile up at the {end.extreme}, {values[0]:g}, and were "
+            f"{counts[at]:,} of {counts.sum():,} detected values pile up {place} {values[at]:g}, and were "
             f"read as exact. If they stand for results {end.side} a limit, give the true `{end.role}` and "
-            f"`words: {{{end.side}: {values[0]:.15g}}}`, or name their flag column under `{end.side}`."
+            f"`words: {{{end.side}: {values[at]:.15g}}}`, or name their flag column under `{end.side}`."
         )
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from lodlib.errors import InputError, listing
 from lodlib.measurement import Measurement
-from lodlib.reading.cells import Kind, cells_in, own_words
+from lodlib.reading.cells import SIDES, Kind, cells_in, own_words
 from lodlib.reading.files import LIMITS, TO_FILL_IN
 from lodlib.reading.measurements import cautions
 from lodlib.reading.measurements.fills import is_declared, limits_from_cells
-from lodlib.reading.measurements.marks import SIDES, apply_flags, apply_lower_bound
+from lodlib.reading.measurements.marks import apply_flags, apply_lower_bound
 from lodlib.reading.measurements.parsed import Parsed, Spec, first_known
 from lodlib.reading.measurements.rescaling import rescaled
 from lodlib.reading.measurements.units import converted, unit_factors
@@ -180,7 +180,7 @@ def _require_positive(parsed: Parsed, lower: np.ndarray, upper: np.ndarray) -> N
         if (rows := bad & np.isnan(parsed.stated) & (parsed.declared[role] == bound)).any():
             parsed.faults.append(
                 f"The {role.replace('_', ' ')} of {parsed.name!r} is {bound[rows][0]:g} in {parsed.origin(role)} "
-                f"({parsed.table.locate_all(parsed.table.frame.index[rows], parsed.column)}). That is not positive, "
+                f"({parsed.table.locate_all(rows, parsed.column)}). That is not positive, "
                 f"so the log scale cannot take it. Give the laboratory's limit there, or remove `{role}` if each "
                 f"flagged cell holds its own. {linear}"
             )

@@ -37,6 +37,14 @@ def is_pile(values: np.ndarray, counts: np.ndarray, beyond: int) -> bool:
     return bool(size > expected + 3 * math.sqrt(expected + expected**2 / neighbours.sum()))
 
 
+def inner_pile(counts: np.ndarray) -> int | None:
+    """The position of a pile near the end, as a batch with a higher limit leaves among another's detected values."""
+    at = int(counts[: len(counts) // 3 + 1].argmax())
+    neighbours = counts[at + 1 : at + 11]
+    is_large = counts[at] >= max(10, 0.05 * counts.sum())
+    return at if is_large and len(neighbours) == 10 and counts[at] >= 5 * neighbours.max() else None
+
+
 def _stands_apart(values: np.ndarray, counts: np.ndarray) -> bool:
     """Whether the first value is off the grid to which its neighbours were rounded, as 0.07 beside 0.1, 0.2, 0.3."""
     if counts[1:4].sum() < 9:

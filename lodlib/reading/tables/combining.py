@@ -17,9 +17,9 @@ from lodlib.reading.text import as_cells
 
 def join(tables: list[Table], names: list[str], source: Source) -> Table:
     """Keep the keys that every table has, in the order of the first."""
-    if len(tables) == 1:
-        return replace(tables[0], keys=[tables[0].require(name, "data.join_on") for name in names])
     keys = [tables[0].require(name, "data.join_on") for name in names]
+    if len(tables) == 1:
+        return replace(tables[0], keys=keys)
     tables = [with_keys(table, keys, "data.join_on") for table in _spelled_alike(tables)]
     codes = key_codes(tables, keys, source.get("match_case", False))
     for table, code in list(zip(tables, codes, strict=True))[bool(source.get("many_to_one")) :]:
@@ -155,13 +155,12 @@ def _appended(stacked: Table, name: str, pieces: dict[str, Any], measured: Colle
     if source.get("match_case"):
         return column
     # A level that an earlier part has, in another case, takes that part's spelling.
-    first: dict[str, tuple[str, str]] = {}
+    first: dict[str, str] = {}
     spelling = {}
-    own = {part: as_cells(piece).drop_null().unique().to_pylist() for part, piece in filled.items()}
-    distinct = all(len(set(map(fold, levels))) == len(levels) for levels in own.values())
-    for part, levels in own.items():
-        for level in levels if distinct else ():
-            if (earlier := first.setdefault(fold(level), (part, level))[1]) != level:
+    own = [as_cells(piece).drop_null().unique().to_pylist() for piece in filled.values()]
+    if all(len(set(map(fold, levels))) == len(levels) for levels in own):
+        for level in (level for levels in own for level in levels):
+            if (earlier := first.setdefault(fold(level), level)) != level:
                 spelling[level] = earlier
     if spelling:
         stacked.column_warnings.setdefault(name, []).append(

@@ -1,9 +1,7 @@
 """Keys under `data` that can have no effect on the files that they stand over."""
 
-from typing import Any
-
 from lodlib.errors import InputError, listing
-from lodlib.reading.files import Source, as_source, parts
+from lodlib.reading.files import Source, own_parts, parts
 from lodlib.reading.formats.opening import FORMATS, format_of
 
 _ONLY_FOR = {
@@ -28,7 +26,7 @@ def idle_keys(source: Source) -> list[str]:
             if key == "fixed_width":
                 raise InputError(text)
             warnings.append(text)
-    beneath = [*_listed(source), *filter(None, [source.get("limit_table")])]
+    beneath = [*own_parts(source).values(), *filter(None, [source.get("limit_table")])]
     return sorted(warnings) + [warning for part in beneath for warning in idle_keys(part)]
 
 
@@ -38,15 +36,10 @@ def _fits(key: str, file: Source) -> bool:
     return format_of(file["file"]) in _ONLY_FOR[key]
 
 
-def _listed(source: Source) -> list[Source]:
-    """The parts of `source` as they are written, without what they inherit."""
-    listed: Any = source.get("files", source.get("stack", []))
-    return [as_source(part) for part in (listed.values() if isinstance(listed, dict) else listed)]
-
-
 def _files_under(source: Source, key: str) -> list[Source]:
     """The files that take `key` from `source`."""
     if "file" in source:
         return [source]
-    heirs = [part for part, own in zip(parts(source).values(), _listed(source), strict=True) if key not in own]
+    own = own_parts(source)
+    heirs = [part for name, part in parts(source).items() if key not in own[name]]
     return [file for part in heirs for file in _files_under(part, key)]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.errors import InputError, listing
+from lodlib.reading.cells import SIDES
 from lodlib.reading.files import LIMITS, Source, as_list, as_source, parts, readable_files, require_size
 from lodlib.reading.flags import is_flagged, shown
 from lodlib.reading.formats.opening import format_of, unpacked
@@ -22,8 +23,6 @@ from lodlib.reading.tables.long import spread
 from lodlib.reading.tables.one_file import read_cells, read_with_types, table_of
 
 Specs = Mapping[str, Any]
-
-_SIDES = ("below", "between", "above")
 
 
 def read_table(data: Any, measurements: Specs) -> Table:
@@ -103,7 +102,7 @@ def _read_file(source: Source, specs: Specs, keys: set[str], files: list[str]) -
     if layout:
         # Until the analytes are apart, it matters only which words mark a limit for any of them.
         own = [spec.get("words", {}) for spec in specs.values()]
-        marks = [word for words in own for side in _SIDES for word in as_list(words.get(side, []))]
+        marks = [word for words in own for side in SIDES for word in as_list(words.get(side, []))]
         roles = [role for role in ("value", "qualifier", *LIMITS) if role in layout]
         measured = {fold(layout[role]): {"words": {"below": marks}} for role in roles}
         keys = {fold(layout["analyte"]), *map(fold, as_list(layout["sample"]))}
