@@ -120,7 +120,7 @@ def test_numbers_and_truth_values_are_read_where_a_key_needs_them(tmp_path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("**/*.yaml")), ids=lambda path: path.name)
 def test_packaged_configs_are_read_as_any_parser_reads_them(path):
-    assert read_config(path) == yaml.safe_load(path.read_text("utf-8"))
+    assert read_config(path) == json.loads(json.dumps(yaml.safe_load(path.read_text("utf-8"))))  # keys are text
 
 
 def test_anchors_and_merge_keys_work(tmp_path):
