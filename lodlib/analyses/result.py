@@ -11,6 +11,7 @@ from lodlib import storage
 from lodlib.records import from_plain, to_plain
 
 ESTIMATE_COLUMNS = ["method", "term", "estimate", "std_error", "conf_low", "conf_high", "p_value", "n"]
+WALD = ["estimate", "conf_low", "conf_high"]
 Details = TypeVar("Details")
 
 

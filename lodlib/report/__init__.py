@@ -1,1 +1,1 @@
-"""From results to figures and one HTML page."""
+"""From results to a report: an HTML page, a Word file, or text for a terminal."""

@@ -14,7 +14,7 @@ from lodlib.design.syntax import is_condition, parse_expression
 from lodlib.errors import InputError
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import heat_map
-from lodlib.report.formatting import DASH, counted, number, numbers, percent, plain
+from lodlib.report.formatting import DASH, bounds, counted, number, numbers, percent
 from lodlib.report.wording import Words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -104,8 +104,8 @@ def _distributions(lines: pd.DataFrame, account: Account) -> Table:
         "n": [f"{n:,}" for n in shown.n],
         "Missing": [f"{n:,}" for n in shown.n_missing] if shown.n_missing.any() else [],
         "Detected": list(map(percent, shown.share_detected)),
-        "Limit": list(map(_range, shown.lowest_limit, shown.highest_limit)),
-        "Upper limit": list(map(_range, shown.lowest_upper_limit, shown.highest_upper_limit))
+        "Limit": list(map(bounds, shown.lowest_limit, shown.highest_limit)),
+        "Upper limit": list(map(bounds, shown.lowest_upper_limit, shown.highest_upper_limit))
         if shown.n_above.any()
         else [],
     }
@@ -135,17 +135,9 @@ def _statistics(line: Mapping[Any, float]) -> list[str]:
     while all(text == DASH or re.fullmatch(r".*\.\d+0", text) for text in texts) and set(texts) != {DASH}:
         texts = [text.removesuffix("0") for text in texts]
     return [number(line["geometric_mean"])] + [
-        _range(line[f"{name}_above"], line[f"{name}_below"]) if np.isnan(line[name]) else text
+        bounds(line[f"{name}_above"], line[f"{name}_below"]) if np.isnan(line[name]) else text
         for name, text in zip(_PERCENTILES, texts, strict=True)
     ]
-
-
-def _range(low: float, high: float) -> str:
-    if np.isnan(low):
-        return DASH if np.isnan(high) else f"<{plain(high)}"
-    if np.isnan(high):
-        return f">{plain(low)}"
-    return " to ".join(dict.fromkeys([plain(low), plain(high)]))
 
 
 def _correlations(tables: Tables, account: Account) -> list[Block]:

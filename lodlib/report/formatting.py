@@ -63,6 +63,15 @@ def plain(x: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
+def bounds(low: float, high: float, digits: int = 4) -> str:
+    """As in "<20", ">750" or "1 to 3"; one number if the ends are the same. An open end is NaN or infinite."""
+    if not math.isfinite(low):
+        return f"<{plain(high, digits)}" if math.isfinite(high) else DASH
+    if not math.isfinite(high):
+        return f">{plain(low, digits)}"
+    return " to ".join(dict.fromkeys([plain(low, digits), plain(high, digits)]))
+
+
 def numbers(values: Iterable[float]) -> list[str]:
     """A column, with three digits of its typical value and two of its smallest."""
     values = list(values)
@@ -108,10 +117,6 @@ def intervals(estimates: Iterable[float], lows: Iterable[float], highs: Iterable
     """A column of cells such as "1.26 (0.63, 2.55)"."""
     parts = interval_parts(estimates, lows, highs, least)
     return ["{} ({}, {})".format(*texts) if texts[1:] else texts[0] for texts in parts]
-
-
-def interval(estimate: float, low: float, high: float) -> str:
-    return intervals([estimate], [low], [high])[0]
 
 
 def p_value(p: float) -> str:

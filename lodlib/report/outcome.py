@@ -2,25 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.result import Result
-from lodlib.config.selection import Label
-from lodlib.design.labels import Labels
 from lodlib.design.meaning import FactorMeaning, Meaning
-from lodlib.design.syntax import is_condition, parse_expression
-from lodlib.errors import InputError
 from lodlib.report.formatting import exact_percent
 from lodlib.report.scales import per
 from lodlib.report.wording import Words
 
-LIMITS = ["estimate", "conf_low", "conf_high"]
-_YES_OR_NO = Label(levels={"1": "yes", "0": "no"})
 
 
 @dataclass(frozen=True)
@@ -32,15 +26,9 @@ class OutcomeView:
 
     @cached_property
     def words(self) -> Words:
-        """A condition's values read yes and no, unless they have labels."""
-        details, conditions = self.result.details, {}
-        words = Words.of(details.account, self.settings.labels)
-        in_terms = {each.expression: each.expression for term in details.meanings.values() for each in term.factors}
-        for name, text in (in_terms | details.account.derived).items():
-            with suppress(InputError):
-                if is_condition(parse_expression(text, words.columns)):
-                    conditions[name] = _YES_OR_NO
-        return replace(words, labels=Labels.merged(words.labels.by_column, conditions))
+        details = self.result.details
+        factors = [factor.expression for meaning in details.meanings.values() for factor in meaning.factors]
+        return Words.of(details.account, self.settings.labels, factors)
 
     @property
     def ci(self) -> str:
@@ -74,7 +62,7 @@ def covariate_rows(
             described[term] = (*words.term(meaning), 1.0)
     about = pd.DataFrame(described.values(), list(described), ["name", "comparison", "step"])
     rows = estimates.join(about, on="term", how="inner")
-    return rows.assign(**{column: rows[column] * rows["step"] for column in LIMITS})
+    return rows.assign(**{column: rows[column] * rows["step"] for column in WALD})
 
 
 def interaction_note(meanings: Mapping[str, Meaning]) -> str:

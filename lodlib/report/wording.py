@@ -66,10 +66,11 @@ class Words:
     columns: Collection[str]
 
     @classmethod
-    def of(cls, account: Account, labels: Mapping[str, Label]) -> "Words":
-        """The values of a derived condition read yes and no, unless they have labels."""
+    def of(cls, account: Account, labels: Mapping[str, Label], factors: Iterable[str] = ()) -> "Words":
+        """The values of a condition, derived or among the `factors`, read yes and no, unless they have labels."""
         bare = cls(Labels(), frozenset(account.columns))
-        conditions = {name: _YES_OR_NO for name, text in account.derived.items() if is_condition(bare._parsed(text))}
+        texts = {text: text for text in factors} | account.derived
+        conditions = {name: _YES_OR_NO for name, text in texts.items() if is_condition(bare._parsed(text))}
         return cls(Labels.merged(labels, account.labels | conditions), bare.columns)
 
     def column(self, name: str) -> str:

@@ -86,16 +86,20 @@ def test_wild_comparator_does_not_squash_the_headline():
     assert "<" in [line.get_marker() for line in axes.lines]
 
 
+def interval(estimate, low, high):
+    return formatting.intervals([estimate], [low], [high])[0]
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (formatting.interval(0.123, 0.031, 0.214), "0.12 (0.03, 0.21)"),
-        (formatting.interval(1.262, 0.631, 2.548), "1.26 (0.63, 2.55)"),
-        (formatting.interval(9386.2, 5151.4, 17548.1), "9386 (5151, 17548)"),
-        (formatting.interval(1.0042, 1.0011, 1.0073), "1.0042 (1.0011, 1.0073)"),
-        (formatting.interval(0.2, -0.0004, 0.4), "0.20 (-0.00, 0.40)"),
-        (formatting.interval(2, 0, inf), "2.00 (0.00, ∞)"),
-        (formatting.interval(0.2, nan, nan), "0.200"),
+        (interval(0.123, 0.031, 0.214), "0.12 (0.03, 0.21)"),
+        (interval(1.262, 0.631, 2.548), "1.26 (0.63, 2.55)"),
+        (interval(9386.2, 5151.4, 17548.1), "9386 (5151, 17548)"),
+        (interval(1.0042, 1.0011, 1.0073), "1.0042 (1.0011, 1.0073)"),
+        (interval(0.2, -0.0004, 0.4), "0.20 (-0.00, 0.40)"),
+        (interval(2, 0, inf), "2.00 (0.00, ∞)"),
+        (interval(0.2, nan, nan), "0.200"),
         (formatting.numbers([12.345, 0.5, nan, 1500]), ["12.35", "0.50", "–", "1,500.00"]),
         (formatting.number(0.9996), "1.00"),
         ([formatting.plain(x) for x in (0.036, 20, 1500)], ["0.036", "20", "1,500"]),

@@ -6,8 +6,7 @@ import pandas as pd
 from lodlib.analyses.states import states_of
 from lodlib.measurement import Measurement
 
-# The columns of an estimate and its limits, on each scale.
-WALD = ["estimate", "conf_low", "conf_high"]
+# The columns of an estimate and its limits, on the other scales.
 ODDS = ["odds_ratio", "odds_ratio_low", "odds_ratio_high"]
 INDEX = ["probabilistic_index", "probabilistic_index_low", "probabilistic_index_high"]
 _LINK_SCALES = {

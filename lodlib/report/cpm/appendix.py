@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Model
 from lodlib.report.blocks import Block, Heading, Plot, Table
 from lodlib.report.cpm.effects import View
 from lodlib.report.cpm.figures import transformation_figure
 from lodlib.report.formatting import DASH, intervals, method_phrase, numbers, p_value
-from lodlib.report.outcome import LIMITS
 
 MOST_LIMITS = 12  # that are listed or drawn one by one
 
@@ -34,7 +34,7 @@ def term_words(view: View, rows: pd.DataFrame) -> list[str]:
 def coefficients(view: View, method: str, in_words: bool = False) -> Table:
     rows = view.rows(method)
     terms = term_words(view, rows) if in_words else rows["term"]
-    limits = intervals(*(rows[column] for column in LIMITS))
+    limits = intervals(*(rows[column] for column in WALD))
     note = (
         f"The scale is the {rows['scale'].iloc[0]}, and there are {rows['n'].iloc[0]:,} observations."
         if len(rows)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.cpm import Analysis
@@ -21,7 +22,7 @@ from lodlib.report.formatting import (
     sentence_list,
     without_repeats,
 )
-from lodlib.report.outcome import LIMITS, OutcomeView, covariate_rows, interaction_note, worded
+from lodlib.report.outcome import OutcomeView, covariate_rows, interaction_note, worded
 from lodlib.report.scales import DIFFERENCE, Scale, percent_change, ratio
 
 MOST_PLOTTED = 36
@@ -56,12 +57,12 @@ class Effects:
     view: View
     method: str
     scale: Scale
-    rows: pd.DataFrame  # name, comparison, p_value and LIMITS, on the model's linear scale
+    rows: pd.DataFrame  # name, comparison, p_value and WALD, on the model's linear scale
     meaning: str  # a sentence on how to read them
 
     @property
     def limits(self) -> list[pd.Series]:
-        return [self.rows[column] for column in LIMITS]
+        return [self.rows[column] for column in WALD]
 
     @property
     def labels(self) -> list[str]:
@@ -101,7 +102,7 @@ class Effects:
         note = self.meaning
         if self.method == "cpm":
             index = LINKS[self.view.settings.link].probabilistic_index
-            estimates, lows, highs = index(self.rows[LIMITS].to_numpy().T)
+            estimates, lows, highs = index(self.rows[WALD].to_numpy().T)
             columns[f"Probabilistic index ({self.view.ci})"] = intervals(estimates, lows, highs)
             note += (
                 " The probabilistic index is the chance that, of two people who differ only as stated, "
@@ -111,7 +112,7 @@ class Effects:
         if clusters := self.view.result.details.clusters:
             size += f" in {counted(clusters, 'cluster')}"
         caption = f"Associations with {self.view.outcome}, by {method_phrase(self.method)} ({size})."
-        return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), (0, 1), note)
+        return Table.of_columns(caption, columns, (0, 1), note)
 
     def figure(self) -> Figure:
         limits = [column[:MOST_PLOTTED] for column in self.limits]
@@ -144,11 +145,11 @@ def effects_of(view: View, method: str) -> Effects:
 def _model_effects(view: View) -> Effects:
     model, table = view.result.details.model, view.result.tables["effects"]
     lines = []
-    for comparison, limits in zip(model.comparisons if model else [], table[LIMITS].to_numpy(float), strict=True):
+    for comparison, limits in zip(model.comparisons if model else [], table[WALD].to_numpy(float), strict=True):
         name, text, step = worded(view.words, comparison.factor, comparison.step)
         where = f", where {view.held(comparison.held)}" if comparison.held else ""
         lines.append((name, text + where, *limits * step / comparison.step))
-    rows = pd.DataFrame(lines, columns=["name", "comparison", *LIMITS]).assign(p_value=table["p_value"])
+    rows = pd.DataFrame(lines, columns=["name", "comparison", *WALD]).assign(p_value=table["p_value"])
     if view.settings.link == "logit":
         meaning = "An odds ratio above 1 means higher values: it multiplies the odds of exceeding any chosen value."
         return Effects(view, "cpm", ratio("Odds ratio"), rows, meaning)

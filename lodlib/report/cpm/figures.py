@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from lodlib.analyses.result import WALD
 from lodlib.report.figures import COLOURS, GREY, new_figure, plain_log_ticks, wrapped
 from lodlib.report.formatting import plain
-from lodlib.report.outcome import LIMITS
 
 Ranges = Mapping[str, tuple[float, float]]  # the bounds of each quantile that has no number, by its text
 
@@ -39,7 +39,7 @@ def curves_figure(curves: pd.DataFrame, ranges: Ranges, covariate: str, label: s
             if kind == "quantile":
                 name, heights = percentile_name(value), _heights(rows, ranges)
             else:
-                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in LIMITS]
+                name, heights = f"Over {plain(value)}", [rows[limit].to_numpy(float) for limit in WALD]
             _draw(axes, rows, heights, name, index, len(groups))
         if kind == "quantile":
             axes.set_ylabel(wrapped(label, 36))
@@ -61,7 +61,7 @@ def _heights(rows: pd.DataFrame, ranges: Ranges) -> list[np.ndarray]:
     """Where to draw quantiles: "<20" at 20, and "1 to 3" at 2 with its band from 1 to 3."""
     heights = []
     places: list[Callable[..., float]] = [np.mean, min, max]
-    for column, place in zip(LIMITS, places, strict=True):
+    for column, place in zip(WALD, places, strict=True):
         height = rows[column].to_numpy(float, copy=True)
         for row in np.flatnonzero(np.isnan(height)):
             height[row] = place([end for end in ranges[rows[f"{column}_text"].iloc[row]] if np.isfinite(end)])
@@ -93,7 +93,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, heights: list[np.ndarray], name: str, 
 
 def _outcome_axis(axes: Axes, curves: pd.DataFrame, ranges: Ranges, log: bool) -> None:
     """Mark the limits that a curve reaches with ticks such as "<20"."""
-    texts = pd.unique(curves[[f"{limit}_text" for limit in LIMITS]].to_numpy().ravel())
+    texts = pd.unique(curves[[f"{limit}_text" for limit in WALD]].to_numpy().ravel())
     reached = [ranges[text] for text in texts if text in ranges]
     floors = [upper for lower, upper in reached if np.isinf(lower)]
     ceilings = [lower for lower, upper in reached if np.isinf(upper)]

@@ -1,11 +1,11 @@
 """The report's section for a cpm analysis."""
 
-import math
 from collections.abc import Iterator
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Details, Model
 from lodlib.analyses.result import Result
 from lodlib.config.cpm import Analysis
@@ -16,6 +16,7 @@ from lodlib.report.cpm.figures import curves_figure, percentile_name
 from lodlib.report.figures import forest_figure
 from lodlib.report.formatting import (
     DASH,
+    bounds,
     capitalised,
     intervals,
     method_label,
@@ -27,7 +28,6 @@ from lodlib.report.formatting import (
     sentence_list,
 )
 from lodlib.report.methods import cited
-from lodlib.report.outcome import LIMITS
 
 _METHODS_IN_A_TABLE = 3
 _STATES = {
@@ -89,15 +89,9 @@ def _headline_plot(view: View) -> Plot:
     if method == "cpm" and model:
         return appendix.transformation(view, model)
     rows = view.rows(method)
-    series = {method: [rows[column] for column in LIMITS]}
+    series = {method: [rows[column] for column in WALD]}
     figure = forest_figure(appendix.term_words(view, rows), series, f"Coefficient ({view.ci})")
     return Plot("effects", f"The coefficients of {method_phrase(method)} for {view.outcome}.", figure)
-
-
-def _range(lower: float, upper: float) -> str:
-    if not math.isfinite(lower):
-        return f"<{plain(upper, 7)}"
-    return f"{plain(lower, 7)} to {plain(upper, 7)}" if math.isfinite(upper) else f">{plain(lower, 7)}"
 
 
 def _limits(view: View) -> Table:
@@ -109,7 +103,7 @@ def _limits(view: View) -> Table:
             texts = [f"{len(group):,} different limits, from {least} to {most}"]
             group = group[["rows", "share"]].agg(["sum"])
         else:
-            texts = list(map(_range, lower, upper))
+            texts = [bounds(*ends, 7) for ends in zip(lower, upper, strict=True)]
         lines += [
             (_STATES[state], text, f"{count:,}", percent(share))
             for text, count, share in zip(texts, group["rows"], group["share"], strict=True)
@@ -123,11 +117,12 @@ def _typical(view: View, model: Model) -> Table:
     percentiles, thresholds = rows[rows["quantile"].notna()], rows[rows["threshold"].notna()]
     names = [*map(percentile_name, percentiles["quantile"])]
     names += [f"Per cent of values over {plain(threshold, 7)}" for threshold in thresholds["threshold"]]
-    keys = percentiles[[f"{column}_text" for column in LIMITS]].to_numpy().ravel()
-    known = numbers(percentiles[LIMITS].to_numpy(float).ravel())
-    texts = [_range(*model.ranges[key]) if key in model.ranges else text for key, text in zip(keys, known, strict=True)]
+    keys = percentiles[[f"{column}_text" for column in WALD]].to_numpy().ravel()
+    known = numbers(percentiles[WALD].to_numpy(float).ravel())
+    hidden = {key: bounds(*ends, 7) for key, ends in model.ranges.items()}
+    texts = list(map(hidden.get, keys, known))
     cells = list(map("{} ({}, {})".format, texts[0::3], texts[1::3], texts[2::3]))
-    estimates, lows, highs = 100 * thresholds[LIMITS].to_numpy(float).T
+    estimates, lows, highs = 100 * thresholds[WALD].to_numpy(float).T
     cells += intervals(estimates, lows, highs, least=1)
     lines = [
         (f"{name} ({note})" if note else name, cell)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lodlib.analyses.result import WALD
 from lodlib.report.blocks import Plot
 from lodlib.report.figures import (
     COLOURS,
@@ -22,8 +23,8 @@ from lodlib.report.figures import (
     with_margins,
     wrapped,
 )
-from lodlib.report.formatting import DASH, exact_percent, method_label, p_equals, sentence_list
-from lodlib.report.glm.view import VALUES, Line, View, limit_range
+from lodlib.report.formatting import DASH, bounds, exact_percent, method_label, p_equals, sentence_list
+from lodlib.report.glm.view import Line, View
 
 _MOST_ROWS = 64  # of a forest plot, so that it fits a page
 _MOST_MARKS = 110  # its intervals, if it has several series
@@ -87,7 +88,7 @@ def _forest(view: View, lines: Sequence[Line], series: dict[str, pd.DataFrame]) 
             places.append(len(labels) - 1)
     values = {name: np.full((3, len(labels)), np.nan) for name in series}
     for name, numbers in series.items():
-        values[name][:, places] = view.scale.shown(numbers[VALUES].to_numpy(float).T)
+        values[name][:, places] = view.scale.shown(numbers[WALD].to_numpy(float).T)
     axis = f"{view.measure}, {usual}" if usual and not grouped else view.measure
     shown = texts if len(series) == 1 else None
     return forest_figure(labels, values, axis, ratio=view.scale.ratio, texts=shown, headings=headings)
@@ -117,7 +118,7 @@ def all_exposures(view: View) -> Plot:
     numbers = view.numbers(view.summary_lines(view.exposures)).set_axis(list(view.exposures))
     numbers = numbers.dropna(subset="estimate").sort_values("estimate")
     clear = (view.main_tests["judged"] < view.threshold)[numbers.index].to_numpy()
-    estimate, low, high = view.scale.shown(numbers[VALUES].to_numpy(float).T)
+    estimate, low, high = view.scale.shown(numbers[WALD].to_numpy(float).T)
     rank = np.arange(1, len(numbers) + 1)
     figure, axes = with_margins(MAX_WIDTH, 3.2, 0.85, 0.15, 0.1, 0.5)
     for some, colour in ((~clear, "#c3cad3"), (clear, COLOURS[1])):
@@ -169,7 +170,7 @@ def _curve(axes: Axes, view: View, name: str, table: pd.DataFrame, characters: i
     about = view.exposures[name]
     table = table[(table["level"] != "") == bool(view.levels)]
     for index, level in enumerate(view.levels or [""]):
-        value, *heights = table.loc[table["level"] == level, ["value", *VALUES]].to_numpy(float).T
+        value, *heights = table.loc[table["level"] == level, ["value", *WALD]].to_numpy(float).T
         estimate, low, high = view.scale.shown(heights)
         colour = COLOURS[(index + bool(level)) % len(COLOURS)]
         axes.fill_between(value, low, high, color=colour, alpha=0.18, linewidth=0)
@@ -184,7 +185,7 @@ def _curve(axes: Axes, view: View, name: str, table: pd.DataFrame, characters: i
     axes.set_xlim(left, right)
     axes.set_xlabel(wrapped(view.label(name), characters), labelpad=2)
     _mark_limits(axes, *_limits(view, name))
-    shown = view.scale.shown(table[VALUES].to_numpy(float).T)
+    shown = view.scale.shown(table[WALD].to_numpy(float).T)
     _effect_axis(axes, view, shown[0], shown[1:].ravel())
 
 
@@ -206,7 +207,7 @@ def _mark_limits(axes: Axes, lowest: float, highest: float, upper: float) -> Non
         if start < end:
             axes.axvspan(start, end, color="#ececec", linewidth=0, zorder=0)
     if np.isfinite(lowest):
-        text = "← " * bool(highest < left) + f"LOD {limit_range(lowest, highest)}"
+        text = "← " * bool(highest < left) + f"LOD {bounds(lowest, highest)}"
         axes.text(0, 1.02, text, size=7, color="#555555", va="bottom", transform=axes.transAxes)
 
 

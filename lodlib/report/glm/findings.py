@@ -7,6 +7,7 @@ import numpy as np
 from lodlib.report.blocks import Block, Heading, Paragraph, Table
 from lodlib.report.formatting import (
     DASH,
+    bounds,
     counted,
     exact_percent,
     method_phrase,
@@ -16,7 +17,7 @@ from lodlib.report.formatting import (
     sentence_list,
     without_repeats,
 )
-from lodlib.report.glm.view import MOST_LISTED, Line, View, group_range, limit_range
+from lodlib.report.glm.view import MOST_LISTED, Line, View, group_range
 from lodlib.report.methods import adjusted_for, adjustment
 from lodlib.report.outcome import covariate_rows, interaction_note
 
@@ -60,7 +61,7 @@ def exposures(view: View) -> list[Block]:
     columns = {
         "Exposure": [view.label(row.exposure) for row in rows],
         "Handling": [_HANDLING[row.handling] for row in rows],
-        "Lower limit": [limit_range(row.lowest_limit, row.highest_limit) for row in rows],
+        "Lower limit": [bounds(row.lowest_limit, row.highest_limit) for row in rows],
     }
     for head, side in {"Below the limit": "below", "Above an upper limit": "above"}.items():
         if any(counts := [getattr(row, side) for row in rows]) or side == "below":

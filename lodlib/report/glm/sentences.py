@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lodlib.analyses.result import WALD
 from lodlib.config.glm import JOINT_TERM
 from lodlib.report.formatting import capitalised, counted, p_equals, sentence_list, span
-from lodlib.report.glm.view import VALUES, Line, View
+from lodlib.report.glm.view import Line, View
 
 _MOST_NAMED = 5
 
@@ -67,7 +68,7 @@ def _effect(view: View, line: Line, named: bool = True) -> str:
     Unless they are to be `named`, the sentence has given the outcome and the exposure already.
     """
     subject = f"the {view.scale.name.lower()}" + f" for {view.outcome}" * named if view.scale.ratio else view.outcome
-    estimate, low, high = view.numbers([line]).loc[0, VALUES]
+    estimate, low, high = view.numbers([line]).loc[0, WALD]
     start = f"{subject} was {view.scale.phrase(estimate, low, high, view.settings.confidence)}"
     of = f" of {line.subject}" * named
     match line.kind:

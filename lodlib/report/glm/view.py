@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.glm.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.glm import JOINT_TERM, Analysis
@@ -27,8 +28,7 @@ _TESTS = {
 }
 _MAIN_TEST = {"categories": "trend", "spline": "overall"}
 _ACROSS_LEVELS = "(across the levels)"  # keeps a joint effect's test of interaction apart from its estimates
-VALUES = ["estimate", "conf_low", "conf_high"]
-_NUMBERS = [*VALUES, "p_value", "p_adjusted", "n", "share"]
+_NUMBERS = [*WALD, "p_value", "p_adjusted", "n", "share"]
 Record = dict[str, Any]
 
 
@@ -128,7 +128,7 @@ class View:
         columns = {name: np.array([each.get(name, np.nan) for each in found], float) for name in _NUMBERS}
         return pd.DataFrame(columns)
 
-    def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = VALUES) -> list[str]:
+    def cells(self, numbers: pd.DataFrame, columns: Sequence[str] = WALD) -> list[str]:
         return self.scale.cells(*numbers[list(columns)].to_numpy(float).T)
 
     @cached_property
@@ -279,7 +279,3 @@ def group_range(group: Any) -> str:
     else:
         span = f"{plain(group.low, 3)} to {plain(group.high, 3)}"
     return f"{group.group} ({span})"
-
-
-def limit_range(lowest: float, highest: float) -> str:
-    return " to ".join(dict.fromkeys(map(plain, (lowest, highest))))

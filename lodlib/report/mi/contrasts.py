@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.mi.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.mi import Analysis
@@ -20,7 +21,7 @@ from lodlib.report.formatting import (
     without_repeats,
 )
 from lodlib.report.methods import adjustment
-from lodlib.report.outcome import LIMITS, OutcomeView
+from lodlib.report.outcome import OutcomeView
 from lodlib.report.scales import DIFFERENCE, Scale
 
 FOLD = ["fold_change", "fold_change_low", "fold_change_high"]
@@ -85,7 +86,7 @@ def table(view: View, rows: pd.DataFrame, caption: str, note: str = "", by_metho
         columns[f"Fold change ({view.ci})"] = pd.Series(intervals(*ratios[FOLD].to_numpy().T), ratios.index)
         columns["Per cent change"] = (100 * (ratios["fold_change"].dropna() - 1)).map("{:+z,.0f}%".format)
     if len(differences):
-        cells = intervals(*differences[LIMITS].to_numpy().T)
+        cells = intervals(*differences[WALD].to_numpy().T)
         columns[f"Difference ({view.ci})"] = pd.Series(cells, differences.index)
     columns |= {
         "p": rows["p_value"].map(p_value),
@@ -106,7 +107,7 @@ def figure(view: View, by_method: dict[str, pd.DataFrame]) -> Figure:
     def shown(rows: pd.DataFrame) -> np.ndarray:
         if is_ratio:
             return rows[FOLD].to_numpy().T
-        return rows[LIMITS].to_numpy().T / (rows["residual_sd"].to_numpy() if several else 1)
+        return rows[WALD].to_numpy().T / (rows["residual_sd"].to_numpy() if several else 1)
 
     if is_ratio:
         measure = f"Fold change over {view.reference}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lodlib.analyses.result import WALD
 from lodlib.analyses.mi.details import Details
 from lodlib.analyses.result import Result
 from lodlib.config.mi import Analysis
@@ -14,7 +15,7 @@ from lodlib.report.methods import cited
 from lodlib.report.mi import contrasts, methods
 from lodlib.report.mi.contrasts import View, clearest
 from lodlib.report.mi.figures import observed_and_imputed
-from lodlib.report.outcome import LIMITS, covariate_rows, interaction_note
+from lodlib.report.outcome import covariate_rows, interaction_note
 
 MOST_CONTRASTS = 30  # in the headline table and in a figure
 MOST_IN_DETAIL = 24  # biomarkers in the other tables and figures
@@ -141,7 +142,7 @@ def _imputations(view: View, method: str, names: list[str]) -> Table:
     if "R-hat" in cells:
         note += " R-hat is near 1 when the sampler's chains agree; they run until it is 1.2 or less."
     caption = f"Diagnostics of the {view.settings.imputations:,} data sets from {method_phrase(method)}."
-    return Table(caption, list(cells), list(zip(*cells.values(), strict=True)), note=note)
+    return Table.of_columns(caption, cells, note=note)
 
 
 def _covariates(view: View, names: list[str]) -> Table:
@@ -152,7 +153,7 @@ def _covariates(view: View, names: list[str]) -> Table:
     effects = pd.Series("", rows.index, dtype=object)
     for scale in set(scales):
         own = rows[[each == scale for each in scales]]
-        effects[own.index] = scale.cells(*(own[column] for column in LIMITS))
+        effects[own.index] = scale.cells(*(own[column] for column in WALD))
     leading = without_repeats([[view.words.column(row.biomarker), row.name] for row in rows.itertuples()])
     rest = zip(rows["comparison"], effects, rows["p_value"].map(p_value), strict=True)
     measure = " or ".join(sorted({scale.name for scale in scales}, reverse=True)).capitalize()
