@@ -1,7 +1,7 @@
 """The table of participants, the table of measurements and the heat map of their correlations."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -14,7 +14,7 @@ from lodlib.design.syntax import is_condition, parse_expression
 from lodlib.errors import InputError
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import heat_map
-from lodlib.report.formatting import DASH, bounds, counted, number, numbers, percent
+from lodlib.report.formatting import DASH, bounds, counted, number, numbers, percent, sentence_list
 from lodlib.report.wording import Words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -24,6 +24,7 @@ REFERENCES = {
     "truncated data. Journal of the Royal Statistical Society, Series B 38:290-295."
 }
 _MOST_GROUPS, _MOST_LEVELS, _MOST_LISTED, _MOST_DRAWN = 6, 15, 60, 40
+_MOST_NAMED = 5
 _PERCENTILES = {"p25": "25th", "p50": "Median", "p75": "75th", "p95": "95th"}
 _SKEWED = 0.15  # standard deviations between the mean and the median
 
@@ -143,7 +144,7 @@ def _statistics(line: Mapping[Any, float]) -> list[str]:
 def _correlations(tables: Tables, account: Account) -> list[Block]:
     every = tables["correlations"].iloc[:, 1:].to_numpy(float)
     matrix = every[:_MOST_DRAWN, :_MOST_DRAWN]
-    if np.isnan(matrix[np.tril_indices(len(matrix), -1)]).all():
+    if not _has_correlations(matrix):
         return []
     names = list(tables["distributions"].label)
     caption = f"{'Weighted ' if account.weights else ''}Spearman correlations, allowing for non-detects."
@@ -155,16 +156,26 @@ def _correlations(tables: Tables, account: Account) -> list[Block]:
     return [Plot("correlations", caption, heat_map(names[: len(matrix)], matrix, "Spearman correlation"))]
 
 
-def methods(tables: Tables) -> list[str]:
-    """The paragraph for a paper's methods."""
+def methods(tables: Tables) -> Iterator[str]:
+    """The sentences for a paper's methods, on what had to be estimated."""
     lines = tables["distributions"]
-    if (lines.n_detected == lines.n).all():
-        return []
-    text = (
-        "Percentiles of the measurements were estimated by the reversed Kaplan-Meier method, in the form that allows "
-        "any interval (Turnbull 1976). For geometric means, the tail beyond a limit was taken to be log-normal. Any "
-        "sums, ratios or values corrected for dilution were described from joint random draws of their components."
+    censored = lines[lines.n_detected < lines.n]
+    if censored.empty:
+        return
+    yield (
+        "The distributions of the measurements were estimated by the reversed Kaplan-Meier method, in the form that "
+        "allows any interval (Turnbull 1976)."
     )
-    if len(lines) > 1:
-        text += " Spearman correlations were corrected for the ties among non-detects by a normal copula."
-    return [text]
+    if censored.geometric_mean.notna().any():
+        yield "For geometric means, the tail beyond a limit was taken to be log-normal."
+    if drawn := list(lines.label[lines.from_draws]):
+        yield (
+            f"For {sentence_list(drawn, _MOST_NAMED)}, the values that limits hid were drawn at random, given the "
+            "other columns in the calculation, before the distribution was described."
+        )
+    if _has_correlations(tables["correlations"].iloc[:, 1:].to_numpy(float)) and not censored.from_draws.all():
+        yield "Spearman correlations were corrected for the ties among non-detects by a normal copula."
+
+
+def _has_correlations(matrix: np.ndarray) -> bool:
+    return not np.isnan(matrix[np.tril_indices(len(matrix), -1)]).all()

@@ -13,8 +13,8 @@ _ADJUSTMENTS = {
     "benjamini_hochberg": "the method of Benjamini and Hochberg (1995), for the false discovery rate",
 }
 _REFERENCES = {
-    "Benjamini and Hochberg (1995)": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of "
-    "the Royal Statistical Society B 57:289-300.",
+    "Benjamini and Hochberg (1995)": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a "
+    "practical and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57:289-300.",
     "Holm (1979)": "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics 6:65-70.",
 }

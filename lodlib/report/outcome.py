@@ -8,13 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from lodlib.analyses.result import WALD
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.design.meaning import FactorMeaning, Meaning
 from lodlib.report.formatting import exact_percent
 from lodlib.report.scales import per
 from lodlib.report.wording import Words
-
 
 
 @dataclass(frozen=True)

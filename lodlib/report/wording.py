@@ -123,7 +123,7 @@ class Words:
 
     def _factor(self, factor: FactorMeaning) -> tuple[str, str]:
         node = self._parsed(factor.expression)
-        name, function = self._words(node), (factor.function or "").removeprefix("np.")
+        name, function = self._words(node), factor.function or ""
         if factor.level is not None:
             codes = [code for code in (factor.level, factor.reference) if code is not None]
             levels = [self.labels.level(factor.expression, code) for code in codes]

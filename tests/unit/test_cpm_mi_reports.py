@@ -201,3 +201,23 @@ def test_a_large_panel_leads_with_its_smallest_p_values(mi):
     smallest = result.estimates.dropna(subset="arm").nsmallest(30, "p_value")["biomarker"]
     assert {row[0] for row in section.headline.table.rows} == set(smallest)
     assert "among 35 comparisons" in section.headline.table.caption
+
+
+def test_a_cpm_s_methods_say_where_substitution_put_each_kind_of_value(cpm):
+    rows = pd.DataFrame({"viral_load": ["<1", "BLQ", "4", "5", "6", "7", ">9"] * 6, "age": range(42)})
+    spec, curves = {"limit": 1, "quantitation_limit": 3}, {"quantiles": [], "along": []}
+    text = " ".join(cpm(rows, spec, covariates=["age"], methods=["cpm", "substitute_lod"], curves=curves)[1].methods)
+    assert "upper limit to that limit and values between limits to the midpoint" in text
+    assert "Percentiles" not in text
+    text = " ".join(cpm(rows, spec, covariates=["age"], methods=["cpm"], curves={"along": []})[1].methods)
+    assert "midpoint" not in text and "Percentiles" in text
+
+
+def test_a_trial_s_methods_name_covariates_and_intervals_only_if_there_are_any(mi):
+    rows = pd.DataFrame({"IL5": ["<1", "BLQ", "4", "5", "6", "7", "9"] * 4, "arm": ["placebo", "drug A"] * 14})
+    keys = {"methods": ["mi", "mi_fixed", "conventional"], "imputations": 5}
+    text = " ".join(mi(rows, {"IL5": {"limit": 1, "quantitation_limit": 3}}, **keys)[1].methods)
+    assert "covariates" not in text and "midpoint" in text
+    _, section = mi(covariates=["C(period)"], subject="patient", **keys)
+    assert "treatment and covariates" in section.methods[0] and "midpoint" not in section.methods[1]
+    assert "or for 3,200 sweeps" in table(section, "Diagnostics").note

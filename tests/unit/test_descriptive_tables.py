@@ -182,3 +182,19 @@ def test_any_columns_give_numbers_within_their_bounds_or_blanks(patterns, n):
     assert not (np.diff(statistics[:, 1:]) < 0).any()
     assert not abs(tables["correlations"].loc[0, "b"]) > 1
     assert len(descriptive.measurements(tables | {"correlations": pd.DataFrame()}, Labels(), sample.account)) == 1
+
+
+def test_the_methods_name_only_what_had_to_be_estimated():
+    x = np.linspace(0.1, 10, 100)
+    data = pd.DataFrame({"a": with_limit(x, 2), "b": x[::-1], "rare": with_limit(x, 9.5)})
+
+    def text(specs, measured=None, **keys):
+        return " ".join(descriptive.methods(tables_of(sample_of(data, specs, measured, **keys), measured)))
+
+    assert text({"b": {}}) == ""
+    usual = text({"a": {}, "b": {}})
+    assert "Turnbull" in usual and "log-normal" in usual and "Spearman" in usual and "drawn" not in usual
+    scarce = text({"rare": {}, "b": {}})
+    assert "Turnbull" in scarce and "log-normal" not in scarce and "Spearman" not in scarce
+    assert "For a, the values that limits hid were drawn" in text({"a": {"divide_by": "b"}})
+    assert "For total, the values" in text({"a": {}, "b": {}}, ["total", "a"], derived={"total": "a + b"})

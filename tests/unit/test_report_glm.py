@@ -185,3 +185,19 @@ def test_a_screen_shows_its_leaders_and_accounts_for_the_rest(tmp_path):
     assert "smallest p-value was for x66" in text and "for all 70 exposures" in text
     shown = re.findall(r"^x\d+", str(result), re.MULTILINE)
     assert shown == list(result.estimates.sort_values("p_value")["term"][:30])
+
+
+def test_a_calculated_exposure_s_count_is_marked_as_that_of_its_components(data, tmp_path):
+    keys = {"exposures": ["total", "c"], "derived": {"total": "a + b"}, "methods": ["substitute_lod_sqrt2"]}
+    text, rows = page_text(fit(data, **keys), tmp_path)
+    either = ((data.a < 0.7) | (data.b < 0.6)).sum()
+    assert ["total", "Modelled", "–", f"{either} ({either / 400:.1%})*"] in rows
+    assert "*" not in next(row for row in rows if "Dichotomized" in row)[-1]
+    assert "* Observations in which any component" in text
+
+
+def test_nothing_is_said_of_two_stage_methods_that_did_not_run(data, tmp_path):
+    gaps = data.assign(b=data["b"].mask(data.index < 30))
+    text, _ = page_text(fit(gaps, missing_exposures="model", methods=["substitute_lod_sqrt2"]), tmp_path)
+    assert "two-stage" not in text and "were kept" not in text
+    assert "Observations with a missing value were left out." in text

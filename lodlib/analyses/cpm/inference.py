@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.covariates import Contrast, Covariates
 from lodlib.analyses.cpm.details import Comparison
 from lodlib.analyses.cpm.problem import Problem
 from lodlib.analyses.cpm.wording import INDEX, ODDS, plain
-from lodlib.analyses.result import wald_table
+from lodlib.analyses.result import WALD, wald_table
 from lodlib.errors import NotEstimableError, listing
 from lodlib.estimators.cpm.cells import Cells
 from lodlib.estimators.cpm.distribution import Distribution

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.covariates import Covariates, quantiles
 from lodlib.analyses.cpm.wording import outcome_text
+from lodlib.analyses.result import WALD
 from lodlib.design.columns import level_name
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.measurement import Measurement

@@ -20,6 +20,7 @@ class Summary:
     ranks: np.ndarray  # (2, n) the bounds of each row's rank
     censored: np.ndarray  # (n,) where limits, and not ties, keep those bounds apart
     limits: np.ndarray  # (n,) the rank of each row's lower limit
+    from_draws: bool = False  # of its components, and not from its own curve
 
 
 def summarise(sample: Sample, name: str, shares: np.ndarray) -> Summary:
@@ -81,4 +82,4 @@ def _from_draws(
     ranks[:, rows] = curve.ranks.reshape(2 * count, -1).mean(axis=0)
     hidden = float(np.average(np.isinf(upper - lower), weights=weights))
     mean = curve.geometric_mean() if values.scale == "log" else np.nan
-    return Summary(low, high, mean, hidden, ranks, np.zeros(len(rows), bool), np.zeros(len(rows)))
+    return Summary(low, high, mean, hidden, ranks, np.zeros(len(rows), bool), np.zeros(len(rows)), from_draws=True)

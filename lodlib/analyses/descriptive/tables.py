@@ -24,7 +24,7 @@ _COLUMNS = [
     *("label", "scale", "lowest_limit", "highest_limit", "lowest_upper_limit", "highest_upper_limit"),
     *(f"n_{state}" for state in STATES),
     *(f"{name}_{end}" for name in PERCENTILES for end in ("above", "below")),
-    "note",
+    *("from_draws", "note"),
 ]
 
 
@@ -45,12 +45,12 @@ def describe(
     lines, correlated = [], {}
     for position, name in enumerate(measured):
         values = sample.measurements[name]
-        line = {"measurement": name, "label": labels.of(name), **_counts(values, weights)}
+        line = {"measurement": name, "label": labels.of(name), "from_draws": False, **_counts(values, weights)}
         notes = []
         if line["n"]:
             summary = summarise(sample, name, _SHARES)
             too_few = values.censored.any() and line["n_detected"] + line["n_between"] < FEWEST
-            line |= _percentile_cells(summary)
+            line |= _percentile_cells(summary) | {"from_draws": summary.from_draws}
             if too_few:
                 notes.append(f"no geometric mean or correlations: fewer than {FEWEST} values are within the limits")
             elif values.scale == "linear":

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Model
+from lodlib.analyses.result import WALD
 from lodlib.report.blocks import Block, Heading, Plot, Table
 from lodlib.report.cpm.effects import View
 from lodlib.report.cpm.figures import transformation_figure

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Details
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.config.cpm import Analysis
 from lodlib.estimators.cpm.links import LINKS
 from lodlib.report.blocks import Table

@@ -8,7 +8,7 @@ from lodlib.report.methods import design_sentences, linearised_errors
 
 REFERENCES = {
     "Tian et al., 2022": "Tian Y, Li C, Tu S, James NT, Harrell FE, Shepherd BE (2022). Addressing detection limits "
-    "with semiparametric cumulative probability models.",
+    "with semiparametric cumulative probability models. arXiv:2207.02815.",
     "Liu et al., 2017": "Liu Q, Shepherd BE, Li C, Harrell FE (2017). Modeling continuous response variables using "
     "ordinal regression. Statistics in Medicine 36(27):4316-4335.",
 }
@@ -30,6 +30,10 @@ def _models(view: View) -> Iterator[str]:
     yield f"It was {f'regressed on {covariates}' if covariates else 'described'} with {_described(first, view)}."
     if fitted := [method for method in others if not view.rows(method)["note"].astype(bool).any()]:
         yield f"For comparison we used {'; '.join(_described(method, view) for method in fitted)}."
+    placed = {"above": "values above an upper limit to that limit", "between": "values between limits to the midpoint"}
+    also = [text for state, text in placed.items() if state in counts.index]
+    if also and {first, *fitted} & {*_SUBSTITUTES, "median"}:
+        yield f"Wherever non-detects were substituted, we also set {sentence_list(also)}."
 
 
 def _inference(view: View) -> Iterator[str]:
@@ -48,10 +52,11 @@ def _inference(view: View) -> Iterator[str]:
         yield "It was fitted by maximising the weighted likelihood."
     if settings.covariates:
         yield f"Covariates were tested with {'robust Wald' if account.has_design else 'likelihood ratio'} tests."
-    yield (
-        "Percentiles were interpolated as in Tian et al., and their intervals were obtained by inverting those of "
-        "the distribution function."
-    )
+    if settings.curves.quantiles:
+        yield (
+            "Percentiles were interpolated as in Tian et al., and their intervals were obtained by inverting those of "
+            "the distribution function."
+        )
 
 
 def _described(method: str, view: View) -> str:
@@ -62,10 +67,10 @@ def _described(method: str, view: View) -> str:
     random = " with a random intercept per cluster" if clusters and clusters < rows else ""
     return {
         "cpm": f"a cumulative probability model with the {view.link} link (Liu et al., 2017), in which each censored "
-        "value contributes the probability of lying beyond its own limit (Tian et al., 2022)",
+        "value contributes the probability of lying in its own interval (Tian et al., 2022)",
         "tobit": f"a Tobit model, which takes {values} to be normal",
         "logistic": "logistic regression of reaching the highest lower limit",
-        "median": f"median regression of {values}, with censored values set to their limits",
+        "median": f"median regression of {values}, with non-detects set to their limit",
         "mi": f"linear regression of {values} after {view.settings.imputations:,} imputations of the censored "
         f"ones from a Tobit model{random}, pooled by Rubin's rules",
     }[method]

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.cpm.details import Details, Model
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.config.cpm import Analysis
 from lodlib.report.blocks import Block, Heading, Headline, Paragraph, Plot, Section, Table
 from lodlib.report.cpm import appendix, methods

@@ -138,11 +138,12 @@ def _proportional_hazards(view: View) -> list[Block]:
 
 def _assumptions(view: View) -> list[Block]:
     found: list[Block] = []
-    if view.settings.missing_exposures == "model" and any(row.missing for row in view.exposures.values()):
+    modelled = view.settings.missing_exposures == "model" and view.settings.two_stage_methods
+    if modelled and any(row.missing for row in view.exposures.values()):
         text = (
-            "Observations that lack an exposure were kept, and that exposure was modelled from their covariates and "
-            "other exposures. This assumes that, given those, being missing does not depend on the outcome or on the "
-            "value itself."
+            "The two-stage methods kept observations that lack an exposure, and modelled it from their covariates "
+            "and other exposures. This assumes that, given those, being missing does not depend on the outcome or on "
+            "the value itself."
         )
         found += [Heading("Missing exposures"), Paragraph(text)]
     if count := view.settings.imputations:

@@ -58,6 +58,7 @@ def outcome(view: View) -> list[Block]:
 
 def exposures(view: View) -> list[Block]:
     rows = [view.exposures[name] for name in view.listed]
+    marks = ["*" * (row.exposure in view.details.components) for row in rows]
     columns = {
         "Exposure": [view.label(row.exposure) for row in rows],
         "Handling": [_HANDLING[row.handling] for row in rows],
@@ -66,19 +67,21 @@ def exposures(view: View) -> list[Block]:
     for head, side in {"Below the limit": "below", "Above an upper limit": "above"}.items():
         if any(counts := [getattr(row, side) for row in rows]) or side == "below":
             shares = [count * row.share / (row.non_detects or 1) for count, row in zip(counts, rows, strict=True)]
-            columns[head] = [f"{count:,} ({percent(share)})" for count, share in zip(counts, shares, strict=True)]
+            columns[head] = list(map("{:,} ({}){}".format, counts, map(percent, shares), marks))
     low, high = map(exact_percent, (view.settings.triage.substitute_below, view.settings.triage.dichotomize_above))
     notes = {
         "modelled": "Modelled: the two-stage methods average over the values that a non-detect could have.",
         "substituted": f"Substituted (under {low} outside the limits): in the regression, non-detects are LOD/√2.",
         "dichotomized": f"Dichotomized (over {high} outside): only the side of the limit is used.",
     }
+    if not view.settings.two_stage_methods:
+        notes["modelled"] = "Modelled: left to each method, as the methods paragraph describes."
     note = [text for handling, text in notes.items() if any(row.handling == handling for row in rows)]
     if any(row.missing for row in rows):
         columns["Missing"] = [f"{row.missing:,.0f}" for row in rows]
         note.append("A missing value is not a non-detect, and the shares are of the values that were measured.")
-    if view.details.components:
-        note.append("A calculated exposure counts as beyond a limit wherever one of its components is.")
+    if any(marks):
+        note.append("* Observations in which any component is beyond its own limit. The exposure is calculated.")
     if view.details.account.weights:
         note.append("Counts and shares are not weighted.")
     caption = "How the values outside the detection limits were handled." + view.selection_note(len(rows))

@@ -84,11 +84,12 @@ def _model(view: View) -> Iterator[str]:
         yield "An outcome outside its limits contributed the probability of lying in its own interval."
     if view.scale.base:
         yield "Coefficients are given as per cent changes in the outcome's geometric mean."
+    keeps_missing = settings.missing_exposures == "model" and settings.two_stage_methods
     if settings.one_at_a_time:
         yield "Each model left out the observations that lacked the outcome or a covariate" + (
-            "." if settings.missing_exposures == "model" else ", or its own exposure."
+            "." if keeps_missing else ", or its own exposure."
         )
-    elif settings.missing_exposures == "model":
+    elif keeps_missing:
         yield "Observations that lacked the outcome or a covariate were left out."
     else:
         yield "Observations with a missing value were left out."

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.glm.details import Details
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.config.glm import JOINT_TERM, Analysis
 from lodlib.report import scales
 from lodlib.report.formatting import capitalised, plain

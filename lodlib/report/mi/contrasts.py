@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.mi.details import Details
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.config.mi import Analysis
 from lodlib.report.blocks import Table
 from lodlib.report.figures import forest_figure

@@ -35,8 +35,8 @@ def reading_advice(view: View) -> str:
 
 def paragraphs(view: View) -> list[str]:
     details, (headline, *others) = view.result.details, view.settings.methods
-    first = [_model(view), _method(headline, details)]
-    second = [_method(method, details) for method in others]
+    first = [_model(view), _method(headline, view)]
+    second = [_method(method, view) for method in others]
     (second if headline == "tobit" else first).append(_regression(view))
     total = " (between and within subjects together)" if details.subjects else ""
     first += [f"Effect sizes are differences divided by the residual standard deviation{total}.", view.adjustment]
@@ -56,8 +56,9 @@ def _model(view: View) -> str:
     return f"We compared each arm with {view.reference} in {size}, analysing {', and '.join(scales)}{adjusted}."
 
 
-def _method(method: str, details: Details) -> str:
-    repeated = details.subjects
+def _method(method: str, view: View) -> str:
+    details = view.result.details
+    repeated, terms = details.subjects, "treatment and covariates" if view.settings.covariates else "treatment"
     if method == "tobit":
         errors = " Standard errors were robust to clustering by subject." if repeated else ""
         return f"A Tobit model was fitted by maximum likelihood to the values that were not missing.{errors}"
@@ -65,12 +66,14 @@ def _method(method: str, details: Details) -> str:
         halved = (
             "by half of it (by the limit itself where that was not positive)" if _unhalved(details) else "by half of it"
         )
+        has_intervals = view.result.tables["censoring"]["between"].any()
+        between = "values between two limits by their midpoint, " if has_intervals else ""
         return (
             f"In the conventional analysis, values below a limit were replaced {halved}, values above one "
-            "by the limit, and missing values by the mean of the detected values on the modelling scale."
+            f"by the limit, {between}and missing values by the mean of the detected values on the modelling scale."
         )
     if method != "mi":
-        model = "one Tobit model on treatment and covariates" if method == "mi_fixed" else "a Tobit model for each arm"
+        model = f"one Tobit model on {terms}" if method == "mi_fixed" else "a Tobit model for each arm"
         return (
             f"{capitalised(method_phrase(method))} (Zhang and Guo) drew from {model}, with parameters fixed at their "
             "estimates, and used normal intervals."
@@ -81,7 +84,7 @@ def _method(method: str, details: Details) -> str:
     start = ", starting from Satterthwaite's" if repeated else ""
     return (
         "Values outside the limits and missing values were imputed from a normal (Tobit) model on "
-        f"treatment and covariates, {model}. This extends the method of Zhang and Guo. A value outside a "
+        f"{terms}, {model}. This extends the method of Zhang and Guo. A value outside a "
         "limit was drawn within its own bounds, and missing values were assumed to be missing at random. "
         f"Intervals used the degrees of freedom of Barnard and Rubin (1999){start}."
     )

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lodlib.analyses.result import WALD
 from lodlib.analyses.mi.details import Details
-from lodlib.analyses.result import Result
+from lodlib.analyses.result import WALD, Result
 from lodlib.config.mi import Analysis
+from lodlib.estimators.imputation.random_intercept import MOST_SWEEPS, R_HAT_LIMIT
 from lodlib.report.blocks import Block, Heading, Headline, Paragraph, Plot, Section, Table
 from lodlib.report.formatting import DASH, method_phrase, numbers, p_value, percent, without_repeats
 from lodlib.report.methods import cited
@@ -140,7 +140,10 @@ def _imputations(view: View, method: str, names: list[str]) -> Table:
         "Both are the largest among a biomarker's comparisons."
     )
     if "R-hat" in cells:
-        note += " R-hat is near 1 when the sampler's chains agree; they run until it is 1.2 or less."
+        note += (
+            f" R-hat is near 1 when the sampler's chains agree. They run until it is {R_HAT_LIMIT} or less, or for "
+            f"{MOST_SWEEPS:,} sweeps."
+        )
     caption = f"Diagnostics of the {view.settings.imputations:,} data sets from {method_phrase(method)}."
     return Table.of_columns(caption, cells, note=note)
 
