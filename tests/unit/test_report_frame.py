@@ -28,7 +28,8 @@ def written(folder, sections, title="Study"):
     paths = [folder / f"{index}.json" for index in range(len(sections))]
     for section, path in zip(sections, paths, strict=True):
         section.save(path)
-    config = {"title": title, "seed": 77, "analyses": {path.stem: {"title": title} for path in paths}}
+    analysis = {"title": title, "data": "rows.csv", "labels": {}, "derived": {}}
+    config = {"title": title, "seed": 77, "analyses": {path.stem: analysis for path in paths}}
     write_report(config, paths, folder / "report.html", folder / "report.docx")
     return (folder / "report.html").read_text(), docx.Document(folder / "report.docx"), summary_text(config, paths)
 
