@@ -63,13 +63,13 @@ def _without_repeats(config: Mapping[str, Any]) -> dict[str, Any]:
     analyses = {name: dict(keys) for name, keys in config["analyses"].items()}
     top = {**config, "analyses": analyses}
     for key in ("labels", "derived"):
-        first, *others = mappings = [keys.pop(key) for keys in analyses.values()]
+        first, *others = mappings = [keys.pop(key, {}) for keys in analyses.values()]
         top[key] = {name: value for name, value in first.items() if all(own.get(name) == value for own in others)}
         for keys, mapping in zip(analyses.values(), mappings, strict=True):
             if own := {name: value for name, value in mapping.items() if name not in top[key]}:
                 keys[key] = own
     top["labels"] = {name: own if own["levels"] else own["label"] for name, own in top["labels"].items()}
     for keys in analyses.values():
-        if keys["data"] == config.get("data"):
-            del keys["data"]
+        if keys.get("data") == config.get("data"):
+            keys.pop("data", None)
     return top

@@ -50,16 +50,19 @@ def profile():
 
 
 def whole_analyses(baseline):
-    def line(work, seconds, memory=""):
-        return [work, f"{seconds:.1f} s", f"{seconds / baseline:.1f}", memory]
+    """Each line is printed as it is ready, since together they take some minutes."""
 
-    rows = [line("The 17-metal workflow", sorted(glm_speed.example_seconds() for _ in range(3))[1])]
-    rows.append(line("The workflow for 1,000 exposures one at a time", glm_speed.screen_seconds()))
+    def line(work, seconds, memory=""):
+        print(f"| {work} | {seconds:.1f} s | {seconds / baseline:.1f} | {memory} |", flush=True)
+
+    print("| Work | Time | In baselines | Peak memory |\n| --- | --- | --- | --- |")
+    line("The 17-metal workflow", sorted(glm_speed.example_seconds() for _ in range(3))[1])
+    line("Compiling, on first use", glm_speed.compile_seconds())
     for size in (10_000, 100_000, 1_000_000):
         found = glm_speed.in_own_process(size)
-        rows.append(line(f"Point estimates for {size:,} rows", found["fit"], f"{found['gib']:.2f} GiB"))
-    rows.append(line("Compiling, on first use", glm_speed.compile_seconds()))
-    table(["Work", "Time", "In baselines", "Peak memory"], rows)
+        line(f"Point estimates for {size:,} rows", found["fit"], f"{found['gib']:.2f} GiB")
+    line("The workflow for 1,000 exposures one at a time", glm_speed.screen_seconds())
+    print()
 
 
 def main():
