@@ -69,4 +69,5 @@ class Measurement:
 
     def take(self, rows: np.ndarray) -> "Measurement":
         taken: dict[str, Any] = {bound: getattr(self, bound)[rows] for bound in BOUNDS}
-        return replace(self, **taken, rescaled_by=np.broadcast_to(self.rescaled_by, self.lower.shape)[rows])
+        factor = self.rescaled_by
+        return replace(self, **taken, rescaled_by=factor[rows] if isinstance(factor, np.ndarray) else factor)

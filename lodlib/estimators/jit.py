@@ -2,8 +2,10 @@
 
 numba's cache misses a change to a kernel in another file, so kernels call only kernels of their own file.
 There is no fastmath: with it, a freshly compiled kernel and its cached copy round differently.
+Most kernels are given their scratch space, since each kind of allocation inside one takes time to compile.
 """
 
+import gc
 import getpass
 import os
 import tempfile
@@ -16,7 +18,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -75,6 +77,9 @@ def _one_process_at_a_time(compile_: Callable[[Any], Any]) -> Callable[[Any], An
             # Some cluster file systems have no locks; then each job compiles for itself.
             with suppress(OSError, NotImplementedError):
                 stack.enter_context(_lock())
+            if gc.isenabled():  # numba makes millions of small objects, and searching them for garbage is slow
+                gc.disable()
+                stack.callback(gc.enable)
             return compile_(signature)
 
     return locked

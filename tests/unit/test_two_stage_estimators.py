@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import combinations, product
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,6 +99,9 @@ def designs_at_nodes(model, nodes):
         yield flat.weights.astype(float), model.take(flat.rows).at(model.values[:, flat.rows] + flat.deviations).design
 
 
+gehan_loss = numba.njit(gehan._loss.py_func)  # an inner kernel has no way in from Python
+
+
 def residual_curve(residual, side, weights, copies=None):
     return residual_curves(residual[None], side[None], weights, weights if copies is None else copies)[0]
 
@@ -114,7 +118,7 @@ def test_gehan_loss_is_the_sum_over_pairs(seed, tied, outlier):
     gaps = (time - slopes @ x) - (time - slopes @ x)[:, None]
     pairs = np.outer(weights * detected, weights) / weights.sum() ** 2
     gradient, scratch = np.zeros(3), (np.zeros((3, n + 1)), np.zeros((3, n + 1), np.uint32))
-    loss = gehan._loss(x, time, (1 - detected).astype(np.int8), weights, weights.sum(), slopes, gradient, *scratch)
+    loss = gehan_loss(x, time, (1 - detected).astype(np.int8), weights, weights.sum(), slopes, gradient, *scratch)
     assert loss == pytest.approx((pairs * gaps.clip(0)).sum(), rel=1e-9, abs=1e-9)
     if not tied:
         np.testing.assert_allclose(

@@ -65,6 +65,7 @@ def fit_copula(
 
 
 def copula_nodes(exposures: Exposures, first_stage: FirstStage, copula: Copula, quadrature: Quadrature) -> Nodes:
+    p = len(exposures.side)
     nodes = Nodes.empty(quadrature.per_row(exposures.side), exposures.side != 0)
     _sample(
         np.linalg.inv(copula.correlation),
@@ -79,7 +80,9 @@ def copula_nodes(exposures: Exposures, first_stage: FirstStage, copula: Copula, 
         _SCORE_AT_ROOT_HAZARD,
         *quadrature.arrays(),
         *nodes.arrays(),
-        np.empty((len(exposures.side) + 3, nodes.counts.max())),
+        np.empty((p + 3, nodes.counts.max())),
+        np.empty((p + 2, p)),
+        np.empty(p, np.int64),
     )
     return nodes
 
@@ -104,6 +107,8 @@ def _sample(
     start: np.ndarray,
     deviations: np.ndarray,
     work: np.ndarray,
+    factors: np.ndarray,
+    censored: np.ndarray,
 ) -> None:
     """Fill the nodes' weights and deviations.
 
@@ -114,11 +119,11 @@ def _sample(
     hazard_table, score_table  H at SCORES, and its inverse at evenly spaced roots of H
     points, shifts, depths     the Quadrature
     first ... deviations       the Nodes
-    work                       (p + 3, the most nodes of a row) scratch space
+    work, factors, censored    scratch space: (p + 3, the most nodes of a row), (p + 2, p) and (p,)
     """
     p, n = side.shape
-    censored, cholesky, mean, tilt = np.zeros(p, np.int64), np.zeros((p, p)), np.zeros(p), np.zeros(p)
-    centre, hazard, minus_log_weight = work[p], work[p + 1], work[p + 2]
+    cholesky, mean, tilt = factors, factors[p], factors[p + 1]
+    centre, value, minus_log_weight = work[p], work[p + 1], work[p + 2]
     for i in range(n):
         d = 0
         for j in range(p):
@@ -157,17 +162,23 @@ def _sample(
                     centre[k] -= slope * later[k]
             point, shift, per_sd = points[d - 1 - a], shifts[d - 1 - a, i], outward / sd
             for k in range(count):
-                at_limit = _interpolate(hazard_table, (per_sd * (limit - centre[k]) - _FIRST_SCORE) * _PER_SCORE)
-                minus_log_weight[k] += at_limit
-                hazard[k] = math.sqrt(at_limit + depths[point[k] ^ shift]) * _PER_ROOT
+                value[k] = (per_sd * (limit - centre[k]) - _FIRST_SCORE) * _PER_SCORE
+            _look_up(hazard_table, value, count)  # the hazard at the limit
             for k in range(count):
-                standard = outward * _interpolate(score_table, hazard[k])
-                draw[k] = centre[k] + sd * standard
-                minus_log_weight[k] += tilt[a] * standard
-            cell, table, least = deviations[start[j, i] :], quantiles[j], -np.inf if missing[j, i] else 0.0
+                minus_log_weight[k] += value[k]
+                value[k] += depths[point[k] ^ shift]
+            for k in range(count):
+                value[k] = math.sqrt(value[k]) * _PER_ROOT
+            _look_up(score_table, value, count)  # the standardised draw
+            for k in range(count):
+                draw[k] = centre[k] + sd * outward * value[k]
+                minus_log_weight[k] += tilt[a] * outward * value[k]
+                value[k] = (draw[k] - _FIRST_SCORE) * _PER_SCORE
+            _look_up(quantiles[j], value, count)  # its residual
+            cell, least = deviations[start[j, i] :], -np.inf if missing[j, i] else 0.0
             residual, to_own_scale = residuals[j, i], sign[j] * outward
             for k in range(count):
-                beyond = outward * (_interpolate(table, (draw[k] - _FIRST_SCORE) * _PER_SCORE) - residual)
+                beyond = outward * (value[k] - residual)
                 cell[k] = to_own_scale * (beyond if beyond > least else least)
         if d > 1:  # otherwise the weights are equal
             least = np.inf
@@ -178,10 +189,12 @@ def _sample(
 
 
 @inner
-def _interpolate(table: np.ndarray, position: float) -> float:
-    """Linear between the entries, and constant beyond the ends."""
+def _look_up(table: np.ndarray, values: np.ndarray, count: int) -> None:
+    """Turn `count` positions into the table's values: linear between its entries, and constant beyond its ends."""
     last = len(table) - 1.000001
-    position = position if position > 0 else 0.0
-    position = position if position < last else last
-    index = np.uint32(position)
-    return table[index] + (position - index) * (table[index + np.uint32(1)] - table[index])
+    for k in range(count):  # apart from the next loop, so that the processor can take several at once
+        position = values[k] if values[k] > 0 else 0.0
+        values[k] = position if position < last else last
+    for k in range(count):
+        index = np.uint32(values[k])
+        values[k] = table[index] + (values[k] - index) * (table[index + np.uint32(1)] - table[index])

@@ -27,7 +27,8 @@ def score_correlation(
         return correlation, np.zeros(side.T.shape)
     by_row, sides = np.ascontiguousarray(scores.T), np.ascontiguousarray(side.T)
     known, sites = np.where(sides == 0, by_row, 0.0), np.zeros((*by_row.shape, 3))
-    _iterate(correlation, (known.T * weights) @ known + np.eye(p), by_row, known, sides, weights, sites, tolerance)
+    known_moments, scratch = (known.T * weights) @ known + np.eye(p), (np.empty((4, p, p)), np.empty(p, np.int64))
+    _iterate(correlation, known_moments, by_row, known, sides, weights, sites, tolerance, *scratch)
     return correlation, np.ascontiguousarray(sites[:, :, 2])
 
 
@@ -41,19 +42,21 @@ def _iterate(
     weights: np.ndarray,
     sites: np.ndarray,
     tolerance: float,
+    work: np.ndarray,
+    censored: np.ndarray,
 ) -> None:
     """Improve `correlation` in place. `known_moments` (p, p) is the part of S from detected scores, with the I.
 
     The other arguments are those of `_censored_moments`.
     """
     p = len(correlation)
-    precision, sd = np.zeros((p, p)), np.zeros(p)
+    precision, half, sd = work[0], work[1], work[3, 0]
     for _ in range(500):
         for a in range(p):
             for b in range(p):
-                precision[a, b] = correlation[a, b]
+                precision[a, b], half[a, b] = correlation[a, b], 0.0
         _invert(precision, p)
-        half = _censored_moments(precision, scores, known, side, weights, sites)
+        _censored_moments(scores, known, side, weights, sites, work, censored)
         for a in range(p):
             sd[a] = math.sqrt(known_moments[a, a] + 2 * half[a, a])
         settled = True
@@ -68,28 +71,29 @@ def _iterate(
 
 @inner
 def _censored_moments(
-    precision: np.ndarray,
     scores: np.ndarray,
     known: np.ndarray,
     side: np.ndarray,
     weights: np.ndarray,
     sites: np.ndarray,
-) -> np.ndarray:
-    """The E step's products that involve a censored score, as a matrix to which its transpose must be added.
+    work: np.ndarray,
+    censored: np.ndarray,
+) -> None:
+    """Sum the E step's products that involve a censored score, as a half to which its transpose must be added.
 
     The truncated normal's moments come from expectation propagation (Minka 2001), which stands in for each limit
     with a normal factor.
 
-    precision            (p, p) the inverse of R
     scores, known, side  (n, p); `known` has the detected scores, and 0 elsewhere
     weights              (n,)
     sites                (n, p, 3) the factors' precisions, shifts and tilts; each call improves them
+    work                 (4, p, p) the inverse of R; the half, filled from zeros; and scratch space
+    censored             (p,) scratch space
     """
     n, p = scores.shape
-    half = np.zeros((p, p))
-    censored, mean, column, covariance = np.zeros(p, np.int64), np.zeros(p), np.zeros(p), np.zeros((p, p))
+    precision, half, covariance, mean, column = work[0], work[1], work[2], work[3, 0], work[3, 1]
     for i in range(n):
-        d = 0
+        d = np.int64(0)  # a plain 0 would have _invert compiled twice
         for j in range(p):
             if side[i, j]:
                 censored[d] = j
@@ -126,7 +130,6 @@ def _censored_moments(
                 half[censored[a], j] += weights[i] * mean[a] * known[i, j]
             for b in range(d):
                 half[censored[a], censored[b]] += weights[i] * (covariance[a, b] + mean[a] * mean[b]) / 2
-    return half
 
 
 @inner

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.newton import Basis
+from lodlib.estimators.newton import TIGHT, Basis
 from lodlib.estimators.outcomes import Gaussian
 from lodlib.estimators.two_stage.marginal import Importance
 from lodlib.estimators.two_stage.methods import PILOT_POINTS, Integrand, stream
@@ -19,6 +19,9 @@ _POINTS = (32, 64, 128, 256, 512, 1024, 2048, 4096)
 # Up to this many points, or numbers in the nodes, the reported estimate is held to a tenth of the target.
 _CHEAP_POINTS, _CHEAP_NUMBERS = 1024, 10_000_000
 _AFFORDABLE = 200_000_000  # numbers in the nodes, beyond which the points are not doubled again
+# Newton's last step for a published method, in squared standard errors. The pilot fit is only a start. Afterwards, a
+# step of s standard errors leaves an error of about s^2 / sqrt(n).
+_PILOT_STEP, _LAST_STEP = 1.0, 1e-3
 _REPLICATE_ERROR = 0.05  # standard errors; as noise in a replicate, it widens an interval by 0.1%
 
 
@@ -45,10 +48,10 @@ def fit_two_stage(task: Integrand, seed: int, spread: float = 1.0) -> TwoStageFi
     basis, fit = task.basis(design), _start(task, design)
     importance = Importance.none(task.exposures.side.shape)
     if task.published:
-        quadrature = task.quadrature(PILOT_POINTS, rng)
-        fit = task.fit(task.nodes(quadrature, importance), basis, fit.coefficients, fit.sigma)
+        quadrature = task.quadrature(PILOT_POINTS // 2, rng)
+        fit = task.fit(task.nodes(quadrature, importance), basis, fit.coefficients, fit.sigma, _PILOT_STEP)
         if np.isnan(fit.coefficients).any():
-            return TwoStageFit(fit, PILOT_POINTS, math.inf, basis, importance, quadrature, fit)
+            return TwoStageFit(fit, quadrature.count, math.inf, basis, importance, quadrature, fit)
         importance = task.importance(fit, seed)
     error, previous_size = math.inf, 0
     steps: list[tuple[Quadrature, OutcomeFit]] = []
@@ -73,7 +76,8 @@ def _fit_at(
 ) -> tuple[OutcomeFit, int]:
     """Stage 2, and the count of numbers in its nodes."""
     nodes = task.nodes(quadrature, importance)
-    return task.fit(nodes, basis, start.coefficients, start.sigma), len(nodes.deviations) + len(nodes.weights)
+    fit = task.fit(nodes, basis, start.coefficients, start.sigma, _LAST_STEP if task.published else TIGHT)
+    return fit, len(nodes.deviations) + len(nodes.weights)
 
 
 def _distance(coarse: OutcomeFit, fine: OutcomeFit) -> float:

@@ -13,18 +13,40 @@ import numpy as np
 
 from lodlib.estimators.jit import inner, kernel
 
+_ROUNDING = 1e-14  # of the loss: a step that can gain no more than this is not tried
 
-@kernel
+
 def gehan_slopes(
     x: np.ndarray, time: np.ndarray, side: np.ndarray, weights: np.ndarray, tolerance: float
 ) -> np.ndarray:
-    """BFGS from zero with a weak Wolfe search, which copes with the loss's kinks (Lewis and Overton 2013).
+    """The slopes, which should be near zero.
 
     x          (q, n) whitened covariates
     time       (n,)
     side       (n,) above 0 where the time is right-censored
     weights    (n,)
     tolerance  bounds the last steps' gain, in squared standard errors
+    """
+    q, n = x.shape
+    state = np.zeros((q + 5, q))
+    _minimise(x, time, side, weights, tolerance, state, np.zeros((3, n + 1)), np.zeros((3, n + 1), np.uint32))
+    return state[0]
+
+
+@kernel
+def _minimise(
+    x: np.ndarray,
+    time: np.ndarray,
+    side: np.ndarray,
+    weights: np.ndarray,
+    tolerance: float,
+    state: np.ndarray,
+    numbers: np.ndarray,
+    places: np.ndarray,
+) -> None:
+    """BFGS with a weak Wolfe search, which copes with the loss's kinks (Lewis and Overton 2013).
+
+    `state` (q + 5, q) starts as zeros, and ends with the slopes in its first row. See `_loss` for the last two.
     """
     q, n = x.shape
     total = detected = mean = squares = 0.0
@@ -35,11 +57,10 @@ def gehan_slopes(
     for i in range(n):
         squares += weights[i] * (time[i] - mean / total) ** 2
     spread = math.sqrt(squares / total)
-    inverse = np.zeros((q, q))  # of the Hessian
+    slopes, trial, direction, gradient, new_gradient = state[0], state[1], state[2], state[3], state[4]
+    inverse = state[5:]  # of the Hessian
     for a in range(q):
         inverse[a, a] = 1.8 * spread * total / detected  # its value for normal errors
-    slopes, trial, direction, gradient, new_gradient = np.zeros(q), np.zeros(q), np.zeros(q), np.zeros(q), np.zeros(q)
-    numbers, places = np.zeros((3, n + 1)), np.zeros((3, n + 1), np.uint32)
     loss = _loss(x, time, side, weights, total, slopes, gradient, numbers, places)
     small_gains = 0
     for _ in range(500 + 100 * q):
@@ -49,7 +70,9 @@ def gehan_slopes(
             descent += gradient[a] * direction[a]
         low, high, length = 0.0, np.inf, 1.0
         found = False
-        for _ in range(50 if descent < 0 else 0):
+        for _ in range(50):
+            if not -length * descent > _ROUNDING * loss:
+                break
             for a in range(q):
                 trial[a] = slopes[a] + length * direction[a]
             new_loss = _loss(x, time, side, weights, total, trial, new_gradient, numbers, places)
@@ -76,10 +99,9 @@ def gehan_slopes(
         loss = new_loss
         if small_gains == 3:
             break
-    return slopes
 
 
-@kernel
+@inner
 def _loss(
     x: np.ndarray,
     time: np.ndarray,
@@ -136,7 +158,7 @@ def _argsort(values: np.ndarray, order: np.ndarray, ordered: np.ndarray, bucket:
         order[place], ordered[place] = i, values[i]
         first[bucket[i]] += 1
     # An outlier crowds the rest into a few buckets. Shell's sort then takes over, with gaps that shrink to 1.
-    gap = 1 if _insertion(order, ordered, n, 1, 40 * n) else n
+    gap = 1 if _insertion(order, ordered, n, np.int64(1), 40 * n) else n
     while gap > 1:
         gap = gap * 4 // 9 if gap > 4 else 1
         _insertion(order, ordered, n, gap, n * n)

@@ -60,23 +60,16 @@ def residual_curves(
     residuals: np.ndarray, side: np.ndarray, weights: np.ndarray, copies: np.ndarray
 ) -> tuple[Curve, ...]:
     """A curve for each row of `residuals` and `side`, (p, n). The `copies` count rows, and the `weights` weigh them."""
-    p, n = residuals.shape
-    atoms, masses, by_weight, by_count = (
-        np.empty((p, n)),
-        np.empty((p, n)),
-        np.zeros((3, n + 1)),
-        np.zeros((p, 3, n + 1)),
-    )
+    n = residuals.shape[1]
+    atoms, masses, by_weight, by_count = np.empty(n), np.empty(n), np.empty((3, n + 1)), np.empty((3, n + 1))
     curves = []
     for j, order in enumerate(np.argsort(residuals, axis=1)):
-        m, two_sided = _tally(
-            order, residuals[j], side[j], weights, copies, atoms[j], masses[j], by_weight, by_count[j]
-        )
-        own, mass_before = masses[j, :m], 0.0
+        m, two_sided = _tally(order, residuals[j], side[j], weights, copies, atoms, masses, by_weight, by_count)
+        own, mass_before = masses[:m].copy(), 0.0
         if two_sided:
             found = _self_consistent(by_weight[0, :m], by_weight[1, : m + 1], by_weight[2, : m + 1])
             own, mass_before = found[1:-1], float(found[0])
-        curves.append(Curve(atoms[j, :m], own, mass_before, by_count[j, 1, 1 : m + 1], by_count[j, 2, :m]))
+        curves.append(Curve(atoms[:m].copy(), own, mass_before, by_count[1, 1 : m + 1].copy(), by_count[2, :m].copy()))
     return tuple(curves)
 
 
@@ -117,11 +110,12 @@ def _tally(
     atoms, masses                  (n,) filled up to m
     by_weight                      (3, n + 1) filled with each atom's weight, then the weights censored to the right
                                    and to the left in each of the m + 1 gaps around the atoms
-    by_count                       (3, n + 1) zeros, filled likewise with rows; the last two are then summed to those
+    by_count                       (3, n + 1) filled likewise with rows; the last two are then summed to those
                                    at or after the atom before the gap, and at or before the atom after it
     """
     n, m, start, two_sided = len(order), 0, 0, False
-    by_weight[0, 0] = by_weight[1, 0] = by_weight[2, 0] = 0.0
+    for kind in range(3):
+        by_weight[kind, 0] = by_count[kind, 0] = 0.0
     while start < n:
         value, stop, is_atom = residual[order[start]], start, False
         while stop < n and residual[order[stop]] == value:
@@ -129,7 +123,8 @@ def _tally(
             stop += 1
         if is_atom:
             atoms[m] = value
-            by_weight[0, m + 1] = by_weight[1, m + 1] = by_weight[2, m + 1] = 0.0
+            for kind in range(3):
+                by_weight[kind, m + 1] = by_count[kind, m + 1] = 0.0
         for k in range(start, stop):
             i = order[k]
             kind = 2 if side[i] < 0 else side[i]

@@ -114,12 +114,14 @@ class PseudoLikelihood:
             in_sigma,
             np.zeros(0, np.float32) if posterior is None else posterior,
             np.empty((6, nodes.counts.max())),
+            np.empty(width, np.int64),
+            np.empty(width),
         )
         rows, score, _, curvature = by_row
         gradient, with_log_sigma = by_row[1:3] @ x + by_variable @ to_slopes
-        through_nodes = by_cell.T @ to_slopes
-        cross = curvature[:, None] * x + through_nodes
-        hessian = x.T @ cross + through_nodes.T @ x + to_slopes.T @ pairs @ to_slopes
+        cross = curvature[:, None] * x
+        cross += by_cell.T @ to_slopes
+        hessian = x.T @ cross + to_slopes.T @ (by_cell @ x + pairs @ to_slopes)
         if with_sigma:
             gradient = np.append(gradient, in_sigma[0] / n**0.5)
             border = with_log_sigma[:, None] / n**0.5
@@ -148,6 +150,8 @@ def _sum_over_nodes(
     in_sigma: np.ndarray,
     posterior: np.ndarray,
     work: np.ndarray,
+    varying: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     """Log-likelihoods, and the sums from which the gradient and Hessian are assembled.
 
@@ -166,9 +170,8 @@ def _sum_over_nodes(
     pairs                  (C, C) derivative in two slopes
     in_sigma               (2,) derivative in log sigma, once and twice
     posterior              the nodes' posterior weights, unless it is empty
-    work                   (6, the most nodes of a row) scratch space
+    work, varying, scores  scratch space: (6, the most nodes of a row), (C,) and (C,)
     """
-    varying, scores = np.zeros(len(slopes), np.int64), np.zeros(len(slopes))
     for i in range(len(eta)):
         count, d = first[i + 1] - first[i], 0
         f, score, second, linear = work[0, :count], work[1, :count], work[2, :count], work[5, :count]

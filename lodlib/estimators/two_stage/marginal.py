@@ -33,6 +33,10 @@ class Importance:
     def take(self, rows: np.ndarray) -> "Importance":
         return Importance(self.stretch.take(rows, axis=1), self.boost[rows])
 
+    def of_adapted_rows(self) -> "Importance":
+        """It gives no nodes to the rows that plain sampling serves well."""
+        return Importance(self.stretch, self.boost * ((self.boost > 1) | (self.stretch > 1).any(axis=0)))
+
     def per_row(self, quadrature: Quadrature, side: np.ndarray) -> np.ndarray:
         return np.minimum(quadrature.per_row(side) * self.boost, LEVELS)
 
@@ -43,7 +47,7 @@ class Importance:
         _posterior_depths(posterior, nodes.first, dimensions, *quadrature.arrays(), depth, efficiency)
         stretch = self.stretch * depth
         hard = efficiency <= min(np.quantile(efficiency, 0.02), 0.25)
-        return Importance(np.where(stretch > 1.3, np.minimum(stretch, 8), 1.0), np.where(hard, 8, self.boost))
+        return Importance(np.where(stretch > 1.3, np.minimum(stretch, 8), 1.0), np.where(hard, 8, self.boost.clip(1)))
 
 
 def marginal_nodes(
@@ -67,6 +71,9 @@ def marginal_nodes(
         _place(
             sign * curve.atoms,
             curve.masses,
+            np.zeros(len(curve.masses) + 1),
+            np.empty(4 * len(curve.masses) + 1, np.uint32),
+            np.empty(sampled.max()),
             *reaches[j],
             sign * first_stage.residuals[j],
             side[j],
@@ -87,6 +94,9 @@ def marginal_nodes(
 def _place(
     atoms: np.ndarray,
     masses: np.ndarray,
+    cumulative: np.ndarray,
+    guide: np.ndarray,
+    shares: np.ndarray,
     low: np.ndarray,
     stop: np.ndarray,
     residuals: np.ndarray,
@@ -106,6 +116,7 @@ def _place(
     """Fill in one exposure's deviations, and multiply the weights by its part.
 
     atoms, masses           (m,) with the atoms on the exposure's own scale
+    cumulative ... shares   scratch space: (m + 1,) zeros, (4 m + 1,), and the most nodes of a row
     low, stop               (n,) each row's range of atoms
     residuals, side         (n,) with the residuals on that scale too
     enumerated              (n,) whether the row has all its combinations
@@ -114,15 +125,13 @@ def _place(
     points, shifts, depths  the Quadrature
     first ... deviations    the Nodes, with `start` (n,) for this exposure
     """
-    cumulative = np.zeros(len(masses) + 1)
     for atom in range(len(masses)):
         cumulative[atom + 1] = cumulative[atom] + masses[atom]
     # A guide table gives the inverse distribution function in constant time.
-    guide = np.zeros(4 * len(masses) + 1, np.int32)
     per_mass, per_point = (len(guide) - 1) / cumulative[-1], 1 / len(depths)
-    atom = 0
+    atom, ends = 0, cumulative[1:]
     for place in range(len(guide)):
-        while atom < len(masses) - 1 and cumulative[atom + 1] * per_mass <= place:
+        while atom < len(masses) - 1 and ends[atom] * per_mass <= place:
             atom += 1
         guide[place] = atom
     for i in range(len(side)):
@@ -138,20 +147,21 @@ def _place(
                 cell[k] = atoms[atom] - residuals[i]
             stride[i] *= size
         else:
-            shift, extra = shifts[d, i], stretch[d, i] - 1
+            along, shift, extra, residual = points[d], shifts[d, i], stretch[d, i] - 1, residuals[i]
             far_end, inward = cumulative[stop[i] if side[i] > 0 else low[i]], -side[i] * within
             for k in range(count):
-                point = points[d, k] ^ shift
-                share = (point + 0.5) * per_point
-                if extra:
-                    squeeze = math.exp(-extra * depths[point])
-                    share = share * squeeze if share * squeeze > 1e-8 else 1e-8
-                    row_weights[k] *= squeeze
-                level = far_end + inward * share
-                atom = guide[np.uint32(level * per_mass)]
-                while cumulative[atom + 1] < level:
-                    atom += 1
-                cell[k] = atoms[atom] - residuals[i]
+                shares[k] = ((along[k] ^ shift) + 0.5) * per_point
+            for k in range(count if extra else 0):
+                squeeze = math.exp(-extra * depths[along[k] ^ shift])
+                shares[k] = shares[k] * squeeze if shares[k] * squeeze > 1e-8 else 1e-8
+                row_weights[k] *= squeeze
+            for k in range(count):
+                level = far_end + inward * shares[k]
+                found = guide[np.uint32(level * per_mass)]
+                found += np.uint32(ends[found] < level)  # the usual step, without a branch to mispredict
+                while ends[found] < level:
+                    found += np.uint32(1)
+                cell[k] = atoms[found] - residual
         dimension[i] += 1
 
 

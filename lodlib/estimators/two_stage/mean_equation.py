@@ -56,13 +56,16 @@ class _Equation:
     to_coefficients: np.ndarray
     start: np.ndarray
     phi: float
+    x: np.ndarray | None = None  # the expected columns, which under the identity link do not depend on beta
 
     def __call__(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         outcome, weights, is_log = self.model.outcome, self.weights, self.model.outcome.link == "log"
         beta = self.start + self.to_coefficients @ parameters
         eta = self.model.design @ beta + outcome.offset
         shift, spread, moves = _moments(self.at_nodes, beta, is_log)
-        x = self.model.design @ self.to_coefficients + moves.T @ self.at_nodes.slopes(self.to_coefficients)
+        if is_log or self.x is None:
+            self.x = self.model.design @ self.to_coefficients + moves.T @ self.at_nodes.slopes(self.to_coefficients)
+        x = self.x
         if not is_log:
             residual = outcome.y - eta - shift
             precision = weights / self._variance(residual, np.ones(len(eta)), spread)

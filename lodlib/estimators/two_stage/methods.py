@@ -66,7 +66,8 @@ class Integrand:
     def importance(self, fit: OutcomeFit, seed: int) -> Importance:
         """Adapt the sampling to the outcomes. Each round can reach further into the tail than the last."""
         importance, rng = Importance.none(self.exposures.side.shape), stream(seed)
-        for _ in range(3 if self.adapts else 0):
+        for repeated in (False, True, True) if self.adapts else ():
+            importance = importance.of_adapted_rows() if repeated else importance
             quadrature = self.quadrature(PILOT_POINTS, rng)
             nodes = self.nodes(quadrature, importance)
             posterior = node_posterior(self.model, self.model.columns_at(nodes), fit)

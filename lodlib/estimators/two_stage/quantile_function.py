@@ -45,13 +45,13 @@ def fit_quantile_functions(
     # The tail stops where one of the rows is expected. Beyond that it is guesswork, and a mean of exp(eta) or a
     # likelihood could be led by a value more extreme than any that the sample could show.
     end = SCORES.searchsorted(ndtri(1 / rows))
-    for j, curve in enumerate(curves):
+    for j, (curve, order) in enumerate(zip(curves, residuals.argsort(axis=1), strict=True)):
         knots = ndtri(curve.masses.cumsum() + (curve.mass_before - curve.masses / 2))
         stop = max(int(np.count_nonzero(curve.at_or_after >= FEWEST_AT_RISK)), 3)
         first = min(int(np.count_nonzero(curve.at_or_before < FEWEST_AT_RISK)), stop - 3) if curve.mass_before else 0
         supported = knots[first:stop], curve.atoms[first:stop], curve.masses[first:stop]
         _fill_quantiles(*supported, TAILS.index(tail), SCORES, HAZARD, found.quantiles[j])
-        _fill_scores(residuals[j], side[j], curve.atoms, knots, found.quantiles[j], SCORES, found.scores[j])
+        _fill_scores(order, residuals[j], side[j], curve.atoms, knots, found.quantiles[j], SCORES, found.scores[j])
         found.supported[j, 0], found.supported[j, 1] = knots[first], knots[stop - 1]
     found.quantiles[:, :end] = found.quantiles[:, end : end + 1]
     found.quantiles[:, -end:] = found.quantiles[:, -end - 1 : -end]
@@ -129,6 +129,7 @@ def _continuation(
 
 @kernel
 def _fill_scores(
+    order: np.ndarray,
     residuals: np.ndarray,
     side: np.ndarray,
     atoms: np.ndarray,
@@ -137,27 +138,25 @@ def _fill_scores(
     grid: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """Fill `scores` (n,) from `residuals` and `side` (n,), the `atoms` and their `knots`, and Q on the `grid`."""
-    for i in range(len(residuals)):
+    """Fill each row's score.
+
+    order, residuals, side, scores  (n,) where `order` sorts the residuals
+    atoms, knots                    (m,) the detected residuals and their scores
+    quantiles, grid                 Q, and the scores at which it is given
+    """
+    atom, g = 0, 1
+    for i in order:
         if side[i] == 0:
+            while atoms[atom] < residuals[i] and atom < len(atoms) - 1:
+                atom += 1
             # A detected row keeps its Kaplan-Meier rank, so that an outlier cannot drag the correlations along.
-            scores[i] = knots[_first_not_under(atoms, residuals[i])]
+            scores[i] = knots[atom]
         elif residuals[i] == -np.inf:
             scores[i] = grid[0]
         else:
-            g = _first_not_under(quantiles, residuals[i]) or 1
+            while quantiles[g] < residuals[i] and g < len(grid) - 1:
+                g += 1
             part = (residuals[i] - quantiles[g - 1]) / (quantiles[g] - quantiles[g - 1] + 1e-300)
             score = grid[g - 1] + part * (grid[1] - grid[0])
             # A limit far outside the data must not drag the other exposures along either.
             scores[i] = -5.0 if score < -5 else 5.0 if score > 5 else score
-
-
-@inner
-def _first_not_under(ordered: np.ndarray, value: float) -> int:
-    """Its position; or the last, if all are under `value`."""
-    low, size = 0, len(ordered)
-    while size > 1:
-        half = size >> 1
-        low += half if ordered[low + half - 1] < value else 0
-        size -= half
-    return low
