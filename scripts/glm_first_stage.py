@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from lodlib.analyses.glm.first_stage import fit_first_stages
+from lodlib.analyses.glm.first_stage import fit_first_stages, kaplan_meier_curves
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.config.glm import FirstStage
 from lodlib.records import from_plain
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as keys:
-    slopes, curves = fit_first_stages(Prepared.load(snakemake.input.prepared), from_plain(FirstStage, keys))
+    prepared = Prepared.load(snakemake.input.prepared)
+    slopes = fit_first_stages(prepared, from_plain(FirstStage, keys))
     slopes.save(snakemake.output.aft)
-    curves.save(snakemake.output.kaplan_meier)
+    kaplan_meier_curves(prepared, slopes).save(snakemake.output.kaplan_meier)

@@ -40,7 +40,7 @@ def _mi_fit(analysis: Settings, size: float) -> Request:
 
 
 def _both_stages(analysis: Settings, size: float, fits: float) -> Request:
-    """The integration nodes take up to 1 GB before their number is capped; a joint grid takes more."""
+    """Even a small file's integration nodes can take 1 GB, and a joint grid takes more."""
     on_grid = JOINT_KM in analysis["methods"]
     models = len(analysis["exposures"]) if analysis["one_at_a_time"] else 1
     # Only a straight line in a continuous outcome can do without evaluating its terms at every node.

@@ -41,7 +41,7 @@ def replicator(data, measurements, keys):
     data, specs, analysis = complete_call("glm", data, measurements, keys)
     settings = from_plain(Analysis, analysis)
     prepared = stages.prepare(data, specs, settings)
-    slopes, _ = first_stage.fit_first_stages(prepared, settings)
+    slopes = first_stage.fit_first_stages(prepared, settings)
     fits, _ = second_stage.fit_two_stage_methods(prepared, slopes, None, settings, 1, diagnose=False)
     (panel,), stored = prepared.panels(), slopes.panels[""]
     (layout,) = layouts(panel, stored.forms)

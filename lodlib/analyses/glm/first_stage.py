@@ -24,15 +24,23 @@ from lodlib.estimators.two_stage.quadrature import Quadrature
 _NODES_WANTED = 1_000_000  # about, over all rows, where the nodes stand for an exposure's distribution
 
 
-def fit_first_stages(prepared: Prepared, settings: FirstStage) -> tuple[Slopes, Curves]:
-    slopes = Lines("exposure", "term", "slope")
-    curves = Lines("exposure", "residual", "mass", "survival", "at_or_after", "at_or_before")
-    panels = {}
+def fit_first_stages(prepared: Prepared, settings: FirstStage) -> Slopes:
+    lines, panels = Lines("exposure", "term", "slope"), {}
     for panel in prepared.panels():
-        panels[panel.key], stage = _fit_panel(panel, settings)
-        for name, own, curve in zip(panel.modelled, stage.fit.slopes, stage.fit.curves, strict=True) if stage else ():
-            slopes.add(exposure=name, term=list(panel.aft_covariates), slope=own)
-            curves.add(
+        panels[panel.key] = stored = _fit_panel(panel, settings)
+        if stored.slopes is not None:
+            for name, slopes in zip(panel.modelled, stored.slopes, strict=True):
+                lines.add(exposure=name, term=list(panel.aft_covariates), slope=slopes)
+    return Slopes(lines.table(), panels)
+
+
+def kaplan_meier_curves(prepared: Prepared, slopes: Slopes) -> Curves:
+    lines = Lines("exposure", "residual", "mass", "survival", "at_or_after", "at_or_before")
+    for panel in prepared.panels():
+        if (stored := slopes.panels[panel.key]).slopes is None:
+            continue
+        for name, curve in zip(panel.modelled, stage_one(panel, stored).fit.curves, strict=True):
+            lines.add(
                 exposure=name,
                 residual=curve.atoms,
                 mass=curve.masses,
@@ -40,10 +48,10 @@ def fit_first_stages(prepared: Prepared, settings: FirstStage) -> tuple[Slopes, 
                 at_or_after=curve.at_or_after,
                 at_or_before=curve.at_or_before,
             )
-    return Slopes(slopes.table(), panels), Curves(curves.table())
+    return Curves(lines.table())
 
 
-def _fit_panel(panel: Panel, settings: FirstStage) -> tuple[PanelSlopes, StageOne | None]:
+def _fit_panel(panel: Panel, settings: FirstStage) -> PanelSlopes:
     continuous = [name for name, handling in panel.handling.items() if handling != triage.DICHOTOMIZED]
     shaped = [name for name in continuous if forms.needs_distribution(name, settings)]
     needs_nodes = any(panel.handling[name] == triage.MODELLED for name in shaped)
@@ -56,13 +64,13 @@ def _fit_panel(panel: Panel, settings: FirstStage) -> tuple[PanelSlopes, StageOn
             nodes = distribution_nodes(with_copula(panel, stage, settings.tail), seed=0)
     except NotEstimableError as error:
         if needs_nodes:
-            return PanelSlopes(None, {}, str(error)), None
+            return PanelSlopes(None, {}, str(error))
         failure = str(error)  # the comparators can go on
     try:
         found |= {name: forms.fit_form(name, _distribution(panel, name, nodes), settings) for name in shaped}
     except NotEstimableError as error:
-        return PanelSlopes(None, {}, str(error)), None
-    return PanelSlopes(stage.fit.slopes if stage else None, found, failure), stage
+        return PanelSlopes(None, {}, str(error))
+    return PanelSlopes(stage.fit.slopes if stage else None, found, failure)
 
 
 def fitted_stage_one(panel: Panel, aft: str) -> StageOne:

@@ -47,11 +47,13 @@ def _fit(
     # Imported here, so that preparing and checking the data do not load the compiled kernels.
     from lodlib.analyses.glm import first_stage, imputations, resampling, second_stage
 
-    slopes, curves = first_stage.fit_first_stages(prepared, settings)
+    slopes = first_stage.fit_first_stages(prepared, settings)
     joint = first_stage.joint_estimate(prepared, slopes) if JOINT_KM in settings.methods else None
     fits, expected = second_stage.fit_two_stage_methods(prepared, slopes, joint, settings, seed, diagnose)
     comparators = fit_comparators(prepared, slopes, settings)
-    shards, tables = [], {"expected_values": expected, "aft": slopes.table, "kaplan_meier": curves.table}
+    shards, tables = [], {"expected_values": expected, "aft": slopes.table}
+    if diagnose:  # only now, since this table is as large as the data and stage 2 needs the memory
+        tables["kaplan_meier"] = first_stage.kaplan_meier_curves(prepared, slopes).table
     if numbers := range(settings.replicates):
         shards.append(resampling.run_replicates(prepared, slopes, fits, settings, seed, numbers, cores, progress))
     if settings.imputations:

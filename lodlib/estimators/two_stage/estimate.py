@@ -18,7 +18,7 @@ from lodlib.estimators.two_stage.thresholds import INTEGRATION_TARGET
 _POINTS = (32, 64, 128, 256, 512, 1024, 2048, 4096)
 # Up to this many points, or numbers in the nodes, the reported estimate is held to a tenth of the target.
 _CHEAP_POINTS, _CHEAP_NUMBERS = 1024, 10_000_000
-_AFFORDABLE = 200_000_000  # numbers in the nodes, beyond which the points are not doubled again
+_AFFORDABLE = 800_000_000  # numbers in the nodes, of 4 bytes each, beyond which the points are not doubled again
 # Newton's last step for a published method, in squared standard errors. The pilot fit is only a start. Afterwards, a
 # step of s standard errors leaves an error of about s^2 / sqrt(n).
 _PILOT_STEP, _LAST_STEP = 1.0, 1e-3
