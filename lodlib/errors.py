@@ -19,6 +19,10 @@ def listing(items: Iterable[object], most: int = 10) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
 def suggestion(name: object, choices: Iterable[object]) -> str:
     """A sentence that offers the closest choice, or else lists the choices."""
     by_folded = {str(choice).casefold(): str(choice) for choice in choices}

@@ -8,6 +8,7 @@ import numpy as np
 
 BOUNDS = ("lower", "upper", "limit", "upper_limit")
 STATES = ("detected", "below", "above", "between", "missing")
+LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 # The fraction of its limit at which each substitution method puts a non-detect.
 SUBSTITUTES = {"substitute_lod": 1.0, "substitute_lod_sqrt2": math.sqrt(0.5), "substitute_lod_half": 0.5}
 
@@ -21,7 +22,6 @@ class Measurement:
     """
 
     name: str
-    label: str
     scale: str  # "log" or "linear"
     lower: np.ndarray
     upper: np.ndarray

@@ -1,5 +1,6 @@
 """Write files atomically, and read back only those that are whole, of a known format, and of the present study."""
 
+import hashlib
 import json
 import os
 import re
@@ -50,6 +51,11 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def is_scratch(path: Path) -> bool:
     """Whether `atomic` named this file. A process that is killed leaves it behind."""
     return re.fullmatch(r"\..+\.[0-9a-f]{8}\.partial", path.name) is not None
+
+
+def sha256(path: PathLike) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_text(path: PathLike, text: str) -> None:

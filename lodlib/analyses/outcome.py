@@ -13,7 +13,6 @@ from lodlib.design.columns import level_name
 from lodlib.design.formula import Design
 from lodlib.design.labels import Labels
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import quoted
 from lodlib.storage import PathLike
 
 
@@ -52,21 +51,11 @@ def sample_tables(
         outcomes,
         labels,
         characteristics=[column for column in columns if by is None or column != by.name],
-        categorical=categories_of(design),
+        categorical=design.categories,
         by=by,
     )
     descriptive = made_together(["distributions", "correlations", "participants"], described)
     return {"rows": partial(pd.DataFrame, sample.flow), **descriptive}
-
-
-def categories_of(design: Design) -> dict[str, list[str]]:
-    """The levels of each column that enters as a factor, the reference first."""
-    levels: dict[str, dict[str, None]] = {}
-    for factor in (factor for meaning in design.meanings for factor in meaning.factors):
-        if factor.level is not None and factor.expression in (*factor.columns, *map(quoted, factor.columns)):
-            known = levels.setdefault(factor.columns[0], {})
-            known |= dict.fromkeys(level for level in (factor.reference, factor.level) if level is not None)
-    return {column: list(known) for column, known in levels.items()}
 
 
 def level_named(given: object, levels: Sequence[str]) -> str:

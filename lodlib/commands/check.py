@@ -15,11 +15,11 @@ from lodlib.config.schema import complete_config
 from lodlib.design.account import Account
 from lodlib.design.labels import unmatched_levels
 from lodlib.design.mentions import measurements_of, narrowed, unused
-from lodlib.errors import InputError, listing, suggestion
+from lodlib.errors import InputError, counted, listing, suggestion
 from lodlib.measurement import STATES, Measurement
 from lodlib.reading.files import as_list
 from lodlib.reading.measurements.limits import read_measurements
-from lodlib.reading.table import FlowStep, Table, counted
+from lodlib.reading.table import FlowStep, Table
 from lodlib.reading.tables.sources import read_table
 from lodlib.records import from_plain
 from lodlib.storage import PathLike

@@ -95,6 +95,14 @@ class FirstStage(SecondStage):
     quantiles: int | None = None
     knots: int | None = None
 
+    @property
+    def group_count(self) -> int:
+        return self.quantiles or 4
+
+    @property
+    def knot_count(self) -> int:
+        return self.knots or 4
+
     def shape_of(self, exposure: str) -> str:
         return setting_of(exposure, self.shape, "linear")
 

@@ -71,4 +71,4 @@ def derived_measurement(name: str, tree: ast.expr, rows: Interpreter, scale: str
     lower = np.where((values.lower == 0) & (scale == "log"), -np.inf, values.lower)
     below, above = lower == -np.inf, values.upper == np.inf
     limit, upper_limit = np.where(below & ~above, values.upper, np.nan), np.where(above & ~below, lower, np.nan)
-    return Measurement(name, name, scale, lower, values.upper, limit, upper_limit)
+    return Measurement(name, scale, lower, values.upper, limit, upper_limit)

@@ -20,7 +20,7 @@ from lodlib.design.factors import Factor, define_factor
 from lodlib.design.meaning import Meaning
 from lodlib.design.rank import require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import Term, columns_of, is_condition, label, leaves, parse_expression, parse_terms
+from lodlib.design.syntax import Term, columns_of, is_condition, label, leaves, parse_expression, parse_terms, quoted
 from lodlib.errors import InputError, listing
 
 MAX_COLUMNS = 2_000
@@ -46,10 +46,19 @@ class Design:
     names: list[str]
     term_columns: dict[str, list[int]]
     term_variables: dict[str, list[str]]
-    reference_levels: dict[str, str]  # by factor
     meanings: list[Meaning]  # one per column
     # Gives the matrix of other rows, with the levels, knots and centres of the analysed ones.
     for_new_rows: Callable[[pd.DataFrame], np.ndarray] = field(repr=False)
+
+    @property
+    def categories(self) -> dict[str, list[str]]:
+        """The levels of each column that enters as a factor, the reference first."""
+        levels: dict[str, dict[str, None]] = {}
+        for factor in (factor for meaning in self.meanings for factor in meaning.factors):
+            if factor.level is not None and factor.expression in (*factor.columns, *map(quoted, factor.columns)):
+                known = levels.setdefault(factor.columns[0], {})
+                known |= dict.fromkeys(level for level in (factor.reference, factor.level) if level is not None)
+        return {column: list(known) for column, known in levels.items()}
 
 
 def evaluate(expression: str, sample: Sample) -> np.ndarray | pd.Series:
@@ -139,7 +148,6 @@ def _design(model: dict[str, Term], sample: Sample) -> Design:
         names,
         {term: [names.index(name) for name, _ in own] for term, own in zip(model, coded.columns, strict=True)},
         {name: _variables(term, sample.frame) for name, term in model.items()},
-        {name: factor.levels[0] for name, factor in factors.items() if factor.levels},
         [Meaning([]), *(meaning for own in coded.columns for _, meaning in own)],
         for_new_rows,
     )

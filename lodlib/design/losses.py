@@ -8,8 +8,8 @@ import pandas as pd
 
 from lodlib.design.columns import levels_of
 from lodlib.design.syntax import quoted
-from lodlib.errors import InputError, listing
-from lodlib.reading.table import FlowStep, counted
+from lodlib.errors import InputError, counted, listing
+from lodlib.reading.table import FlowStep
 
 _LARGE_SHARE = 0.1
 

@@ -17,9 +17,9 @@ from lodlib.design.columns import level_name
 from lodlib.design.expressions import Interpreter
 from lodlib.design.subset import interpreter_for
 from lodlib.design.syntax import columns_of, needed_parts, quoted
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.estimators.sampling import Sampling
-from lodlib.reading.table import Table, counted
+from lodlib.reading.table import Table
 
 _FEW_DF = 8
 

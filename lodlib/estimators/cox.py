@@ -98,9 +98,7 @@ def fit_cox(x: np.ndarray, event: np.ndarray, risk_sets: RiskSets, offset: np.nd
     eta = linear(best.parameters)
     scores = _Residuals(risk_sets, white, eta).scores(np.ones(len(risk_sets.events)))
     unknown = basis.open_coefficients(best.flat)
-    return PlainFit.from_basis(
-        basis, unknown, best.parameters, best.covariance, scores, eta, best.log_likelihoods.sum()
-    )
+    return PlainFit.from_basis(basis, unknown, best.parameters, best.covariance, scores, eta)
 
 
 def centred_columns(x: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit
 
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.newton import Basis, maximise, orthonormal_basis
@@ -53,7 +53,6 @@ class PlainFit:
     covariance: np.ndarray  # the model's own, which takes the rows to be independent and equally weighted
     influence: np.ndarray  # (n, k) each row's weighted score times the inverse information
     linear: np.ndarray  # (n,) eta
-    log_likelihood: float
     dispersion: float = 1.0
     df: float = np.inf  # for t intervals; infinite where the dispersion is known
 
@@ -66,17 +65,16 @@ class PlainFit:
         inverse_information: np.ndarray,
         scores: np.ndarray,
         linear: np.ndarray,
-        log_likelihood: float,
         dispersion: float = 1.0,
         df: float = np.inf,
     ) -> "PlainFit":
         """From a fit in the coordinates of `basis`. `scores` is (n, rank), and `unknown` marks open coefficients."""
         if unknown.all():
-            raise NotEstimableError(why_open(basis))
+            raise NotEstimableError(_why_open(basis))
         back = np.where(unknown[:, None], np.nan, basis.matrix)
         covariance = dispersion * back @ inverse_information @ back.T
         influence = scores @ (inverse_information @ back.T)
-        return cls(back @ parameters, covariance, influence, linear, float(log_likelihood), dispersion, float(df))
+        return cls(back @ parameters, covariance, influence, linear, dispersion, float(df))
 
 
 @dataclass(frozen=True)
@@ -101,30 +99,15 @@ def derivatives(family: Family, x: np.ndarray, y: np.ndarray, weights: np.ndarra
     return Derivatives(weights * family.log_density(y, eta), score, curvature, cross, score @ x, cross.T @ x)
 
 
-def fit_plain_glm(
-    x: np.ndarray,
-    y: np.ndarray,
-    family: str,
-    weights: np.ndarray | None = None,
-    offset: np.ndarray | float = 0.0,
-    *,
-    partial: bool = False,
-) -> PlainFit:
-    """`family` is gaussian or one of FAMILIES. Only the ratios of the weights matter.
-
-    Coefficients that collinearity or separation leave open are an error, or NaN if `partial`.
-    """
+def fit_plain_glm(x: np.ndarray, y: np.ndarray, family: str, weights: np.ndarray, offset: np.ndarray) -> PlainFit:
+    """`family` is gaussian or one of FAMILIES. Only the ratios of the weights matter."""
     require_rows(x)
-    weights = np.ones(len(y)) if weights is None else weights / weights.mean()
+    weights = weights / weights.mean()
     basis = orthonormal_basis(x * np.sqrt(weights)[:, None])
     white = x @ basis.matrix
     if family == "gaussian":
-        fit = _least_squares(basis, white, y, weights, offset)
-    else:
-        fit = _maximum_likelihood(FAMILIES[family], basis, white, y, weights, offset)
-    if np.isnan(fit.coefficients).any() and not partial:
-        raise NotEstimableError(why_open(basis))
-    return fit
+        return _least_squares(basis, white, y, weights, offset)
+    return _maximum_likelihood(FAMILIES[family], basis, white, y, weights, offset)
 
 
 def require_rows(x: np.ndarray) -> None:
@@ -132,34 +115,29 @@ def require_rows(x: np.ndarray) -> None:
         raise NotEstimableError(f"{len(x):,} rows are too few for {x.shape[1]} coefficients")
 
 
-def why_open(basis: Basis) -> str:
+def _why_open(basis: Basis) -> str:
     if basis.aliased.any():
         return "collinear covariates"
     return "separation: covariates predict the outcome exactly, so a coefficient runs to infinity"
 
 
-def _least_squares(
-    basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray | float
-) -> PlainFit:
+def _least_squares(basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray) -> PlainFit:
     n, rank = white.shape
     parameters = white.T @ (weights * (y - offset))
     eta = white @ parameters + offset
     squares = float(weights @ (y - eta) ** 2)
-    with np.errstate(divide="ignore"):
-        log_likelihood = -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
     scores = white * (weights * (y - eta))[:, None]
     return PlainFit.from_basis(
-        basis, basis.aliased, parameters, np.eye(rank), scores, eta, log_likelihood, squares / (n - rank), n - rank
+        basis, basis.aliased, parameters, np.eye(rank), scores, eta, squares / (n - rank), n - rank
     )
 
 
 def _maximum_likelihood(
-    family: Family, basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray | float
+    family: Family, basis: Basis, white: np.ndarray, y: np.ndarray, weights: np.ndarray, offset: np.ndarray
 ) -> PlainFit:
     start = white.T @ (weights * (family.crude(y) - offset))
     best = maximise(lambda at: derivatives(family, white, y, weights, white @ at + offset).for_newton(), start)
     eta = white @ best.parameters + offset
     scores = white * (weights * (y - family.mean(eta)))[:, None]
-    log_likelihood = best.log_likelihoods.sum() - weights @ gammaln(y + 1)
     unknown = basis.open_coefficients(best.flat)
-    return PlainFit.from_basis(basis, unknown, best.parameters, best.covariance, scores, eta, log_likelihood)
+    return PlainFit.from_basis(basis, unknown, best.parameters, best.covariance, scores, eta)

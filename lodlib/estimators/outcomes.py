@@ -44,7 +44,7 @@ class Outcome:
 
     def fit(self, x: np.ndarray, weights: np.ndarray) -> PlainFit:
         """The ordinary regression on `x`. Coefficients that the data leave open are NaN."""
-        return fit_plain_glm(x, self.y, self.family, weights, self.offset, partial=True)
+        return fit_plain_glm(x, self.y, self.family, weights, self.offset)
 
     def take(self, rows: np.ndarray) -> Self:
         return type(self)(*(values[rows] for values in vars(self).values()))
@@ -106,7 +106,6 @@ class CensoredGaussian(Outcome):
             back @ fit.covariance[:-1, :-1] @ back.T,
             fit.influence[:, :-1] @ back.T,
             white @ fit.coefficients + self.offset,
-            fit.log_likelihood,
             fit.sigma**2,
         )
 
@@ -119,10 +118,6 @@ class Survival(Outcome):
     entry: np.ndarray  # -inf without delayed entry
 
     density, effect, has_intercept = POISSON, "hazard_ratio", False
-    expects = "a time of 0 or more"
-
-    def faulty(self) -> np.ndarray:
-        return self.y < 0
 
     def response(self) -> tuple[np.ndarray, np.ndarray]:
         return self.event, self.event

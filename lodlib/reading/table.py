@@ -171,7 +171,3 @@ class Table:
 def fold(name: object) -> str:
     """The form in which names are compared."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -11,10 +11,10 @@ import pandas as pd
 from lodlib.design.account import Account
 from lodlib.design.labels import Labels
 from lodlib.design.syntax import is_condition, parse_expression
-from lodlib.errors import InputError
+from lodlib.errors import InputError, counted
 from lodlib.report.blocks import Block, Plot, Table
 from lodlib.report.figures import heat_map
-from lodlib.report.formatting import DASH, bounds, counted, number, numbers, percent, sentence_list
+from lodlib.report.formatting import DASH, bounds, number, numbers, percent, sentence_list
 from lodlib.report.wording import Words
 
 Tables = Mapping[str, pd.DataFrame]

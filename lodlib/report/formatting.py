@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from statistics import median
 
+from lodlib.errors import counted
+
 DASH = "–"
 _MOST_DECIMALS = 6
 _LARGEST = 1e7  # in an interval; beyond it, numbers take an exponent
@@ -142,10 +144,6 @@ def percent(share: float) -> str:
 def exact_percent(share: float) -> str:
     """A share from the config, such as the confidence level, with the digits that it was given."""
     return f"{100 * share:g}%"
-
-
-def counted(count: float, noun: str, plural: str = "") -> str:
-    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
 def span(counts: Iterable[float]) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import lodlib
 from lodlib.design.account import Account
-from lodlib.report.formatting import counted, sentence_list
+from lodlib.errors import counted
+from lodlib.report.formatting import sentence_list
 from lodlib.report.wording import Words
 
 _ADJUSTMENTS = {

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lodlib.measurement import LOG_BASES
 from lodlib.report.formatting import exact_percent, interval_parts, intervals, plain
 
-LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 _FOLDS = {2.0: "per doubling", 10.0: "per tenfold rise"}
 
 

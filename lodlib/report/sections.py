@@ -9,11 +9,12 @@ from typing import Any
 from lodlib import storage
 from lodlib.analyses.result import Result, read_summary
 from lodlib.design.account import Account
+from lodlib.errors import counted
 from lodlib.report import descriptive
 from lodlib.report.blocks import Block, Heading, Headline, Items, Paragraph, Section, Table, Warnings
 from lodlib.report.document import Part
 from lodlib.report.figures import drawn, house_style
-from lodlib.report.formatting import counted, method_label
+from lodlib.report.formatting import method_label
 from lodlib.report.methods import cited, design_sentences, software
 from lodlib.report.study import DrawnSection
 from lodlib.report.text import headline_text

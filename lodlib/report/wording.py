@@ -12,8 +12,9 @@ from lodlib.design.labels import Labels
 from lodlib.design.meaning import FactorMeaning, Meaning
 from lodlib.design.syntax import function_of, is_condition, parse_expression, parse_terms
 from lodlib.errors import InputError
+from lodlib.measurement import LOG_BASES
 from lodlib.report.formatting import METHODS, capitalised, method_phrase
-from lodlib.report.scales import LOG_BASES, per
+from lodlib.report.scales import per
 
 _FUNCTIONS = {
     "log": "the logarithm of {}",

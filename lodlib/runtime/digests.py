@@ -3,11 +3,10 @@
 import hashlib
 import json
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from lodlib.config.paths import PACKAGE, ROOT
-from lodlib.storage import PathLike
+from lodlib.storage import PathLike, sha256
 
 _DIGITS = 32
 _SOURCE = (".py", ".html", ".css", ".yaml", ".docx")
@@ -19,8 +18,7 @@ def of_settings(plain: Any) -> str:
 
 
 def of_file(path: PathLike) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
+    return sha256(path)[:_DIGITS]
 
 
 @cache

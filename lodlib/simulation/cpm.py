@@ -53,7 +53,7 @@ def simulate(study: Settings, rng: np.random.Generator) -> Sample:
     y = transform(study["effect"] * x + rng.normal(size=len(x)), study["transformation"])
     outside = [y < limit, y > upper_limit]
     lower, upper = np.select(outside, [-np.inf, upper_limit], y), np.select(outside, [limit, np.inf], y)
-    outcome = Measurement("y", "y", "log", lower, upper, limit, upper_limit)
+    outcome = Measurement("y", "log", lower, upper, limit, upper_limit)
     rows = pd.DataFrame({"row": np.arange(1, len(x) + 1)})
     return Sample(pd.DataFrame({"x": x}), {"y": outcome}, rows, [], [], [], "the simulated sample")
 

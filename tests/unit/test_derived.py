@@ -75,7 +75,7 @@ def test_interval_holds_the_value_before_censoring(text, seed):
     for name, scale, low, high in (("a", "log", 0.5, 3.0), ("b", "linear", -0.5, 0.5)):
         outside = [true[name] < low, true[name] > high]
         bounds = np.select(outside, [-inf, high], true[name]), np.select(outside, [low, inf], true[name])
-        measurements[name] = Measurement(name, name, scale, *bounds, np.full(40, low), np.full(40, high))
+        measurements[name] = Measurement(name, scale, *bounds, np.full(40, low), np.full(40, high))
     node = parse_expression(text, ["a", "b", "x"])
     try:
         exact = interpreter(true).numbers(node)

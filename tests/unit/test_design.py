@@ -71,7 +71,7 @@ def test_reference_level_can_be_chosen(option):
 
 @pytest.mark.parametrize("option", ["reference=002", "levels=[002, 001, 010]"])
 def test_a_level_can_be_named_by_its_code_with_leading_zeros(option):
-    assert list(design_of(f"C(race, {option})").reference_levels.values()) == ["2"]
+    assert design_of(f"C(race, {option})").categories["race"][0] == "2"
 
 
 def test_categorical_keeps_its_order_and_loses_unused_levels():

@@ -18,7 +18,7 @@ from lodlib.records import from_plain
 
 def measurement(values, below, scale="linear"):
     values, unknown = np.array(values, float), np.full(len(values), np.nan)
-    return Measurement("z", "z", scale, np.where(below, -np.inf, values), values, unknown, unknown)
+    return Measurement("z", scale, np.where(below, -np.inf, values), values, unknown, unknown)
 
 
 def test_intervals_of_a_case_worked_by_hand():

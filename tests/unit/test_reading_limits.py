@@ -21,9 +21,9 @@ def assert_bounds(measurement, *rows):
 
 
 def test_cells_carry_their_limits():
-    x = read({"label": "Lead"}, x=["<0.5", 0.5, None, ">9", " 2 ", ""])
+    x = read({}, x=["<0.5", 0.5, None, ">9", " 2 ", ""])
     assert_bounds(x, (-INF, 0.5), (0.5, 0.5), (NAN, NAN), (9, INF), (2, 2), (NAN, NAN))
-    assert (x.label, x.scale, x.warnings) == ("Lead", "log", ())
+    assert (x.scale, x.warnings) == ("log", ())
 
 
 def test_without_flags_a_number_outside_its_limit_is_censored_and_one_at_it_detected():

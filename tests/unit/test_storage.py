@@ -9,6 +9,7 @@ import pytest
 
 from lodlib import InputError, storage
 from lodlib.analyses.result import read_summary
+from lodlib.design.sample import Sample
 
 FRAME = pd.DataFrame({"x": np.arange(200) / 7})
 FORMATS = [
@@ -77,6 +78,15 @@ def test_files_of_format_1_open_whole(reference_data):
     written = pd.read_csv(folder / "estimates.csv", converters={"estimate": float})["estimate"].tolist()
     assert storage.read_parquet(folder / "estimates.parquet", "estimates")[0]["estimate"].tolist() == written
     assert read_summary(folder / "summary.json").estimates["estimate"].tolist() == written
+
+
+def test_a_sample_of_format_1_keeps_its_labels(reference_data):
+    path = reference_data / "format_1" / "results" / "metals" / "prepared.parquet"
+    table, facts = storage.read_parquet(path, "prepared glm data")
+    facts["measurements"]["Pb"]["label"] = "Lead"
+    sample = Sample.from_stored(table, facts)
+    assert sample.labels["Pb"].label == "Lead"
+    np.testing.assert_array_equal(sample.measurements["Pb"].upper, table["upper:Pb"])
 
 
 def test_changed_byte_in_a_table_is_noticed(tmp_path):

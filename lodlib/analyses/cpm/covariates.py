@@ -10,7 +10,7 @@ import pandas as pd
 
 from lodlib.analyses.cpm.details import Comparison
 from lodlib.analyses.cpm.wording import plain
-from lodlib.analyses.outcome import categories_of, level_named
+from lodlib.analyses.outcome import level_named
 from lodlib.config.cpm import Prepare
 from lodlib.design.columns import as_numbers, level_codes, level_name, levels_of
 from lodlib.design.formula import Design, build_design
@@ -95,7 +95,7 @@ def describe_covariates(sample: Sample, settings: Prepare) -> Covariates:
     names = list(dict.fromkeys(name for used in design.term_variables.values() for name in used))
     _require_known("curves.at", list(at), names, "a column that the covariates use")
     _require_known("curves.along", along or [], names, "a column that the covariates use")
-    categories = categories_of(design)
+    categories = design.categories
     variables = {name: _variable(sample, name, categories.get(name), at.get(name)) for name in names}
     if along is None:
         along = [name for name in names if len(variables[name].levels or ()) <= _MOST_DEFAULT_LEVELS][:DEFAULT_CURVES]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from lodlib.analyses.cpm.covariates import Contrast, Covariates
 from lodlib.analyses.cpm.details import Comparison
@@ -14,6 +14,7 @@ from lodlib.estimators.cpm.cells import Cells
 from lodlib.estimators.cpm.distribution import Distribution
 from lodlib.estimators.cpm.fit import CpmFit
 from lodlib.estimators.cpm.links import LINKS
+from lodlib.estimators.wald import wald_test
 
 EFFECT_COLUMNS = ["term", "comparison", "estimate", "std_error", *WALD[1:], "p_value", *ODDS, *INDEX]
 TEST_COLUMNS = ["term", "together_with", "test", "statistic", "df", "p_value", "note"]
@@ -65,15 +66,12 @@ def _likelihood_ratio(problem: Problem, cells: Cells, fit: CpmFit, columns: list
 
 
 def _robust_wald(problem: Problem, fitted: Distribution, columns: list[int]) -> tuple[float, float]:
-    """Referred to Hotelling's distribution, as Korn and Graubard (1990) advise: for one coefficient, a t test."""
-    chosen, size = np.array(columns) - 1, len(columns)
+    chosen = np.array(columns) - 1
     covariance = fitted.covariance.coefficients[np.ix_(chosen, chosen)]
-    errors = np.sqrt(np.diag(covariance))
-    correlation, z = covariance / np.outer(errors, errors), fitted.fit.coefficients[chosen] / errors
-    if size > problem.df or not np.linalg.eigvalsh(correlation)[0] > 1e-12:
+    statistic, p_value = wald_test(fitted.fit.coefficients[chosen], covariance, problem.df)
+    if np.isnan(statistic):
         raise NotEstimableError("there are too few clusters to test this many coefficients")
-    statistic, df = z @ np.linalg.solve(correlation, z), problem.df - size + 1
-    return statistic, fdtrc(size, df, statistic * df / (size * problem.df))
+    return statistic, p_value
 
 
 def links_table(problem: Problem, cells: Cells, chosen: CpmFit) -> pd.DataFrame:

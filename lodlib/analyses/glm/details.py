@@ -34,7 +34,6 @@ class Details:
     account: Account
     outcome: OutcomeCounts
     meanings: dict[str, Meaning]  # by the term of each covariate's coefficient; empty with one_at_a_time
-    reference_levels: dict[str, str]
     aft_covariates: list[str]
     components: dict[str, list[str]]  # by derived exposure, the measurements that it is made of
     scales: dict[str, str]  # by exposure and component
@@ -42,9 +41,13 @@ class Details:
     correlation: np.ndarray  # of `residuals`, in their order; (0, 0) with one_at_a_time
     marginal_doubts: list[str]  # clauses, each a reason to distrust the marginal method here
     rounded: list[str]  # those of `residuals` whose values were spread over their intervals
-    resampled: bool  # False if the two-stage methods have linearised errors, or none
-    drawn_method: str | None
+    drawn_method: str | None  # the first that has replicates
     draws: dict[str, np.ndarray]  # that method's replicates, by term, for the first MOST_DRAWN exposures' terms
+
+    @property
+    def resampled(self) -> bool:
+        """False if the two-stage methods have linearised errors, or none."""
+        return self.drawn_method is not None
 
 
 MOST_DRAWN = 24

@@ -11,7 +11,6 @@ from lodlib.config.glm import FirstStage
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.shapes import KNOT_FRACTIONS, Line, Shape, Spline, Steps, group_of, quantiles
 
-QUANTILES, KNOTS = 4, 4  # unless the config says otherwise
 # A cut point is hidden if the rows that the limit leaves on an uncertain side of it would fill this much of a group.
 _UNCERTAIN = 0.1
 
@@ -91,13 +90,13 @@ def needs_distribution(exposure: str, settings: FirstStage) -> bool:
 def fit_form(exposure: str, distribution: Distribution, settings: FirstStage) -> Form:
     shape = settings.shape_of(exposure)
     if shape in ("categories", "scores"):
-        return _grouped(exposure, shape, distribution, settings.quantiles or QUANTILES)
+        return _grouped(exposure, shape, distribution, settings.group_count)
     lowest, *quartiles, highest = distribution.quantiles(np.array([0.01, 0.25, 0.5, 0.75, 0.99])).tolist()
     if shape == "linear":
         if quartiles[0] == quartiles[2]:
             raise NotEstimableError(f"{exposure} has an interquartile range of 0; use `per: unit`")
         return Form(shape, tuple(quartiles))
-    knots = np.unique(distribution.quantiles(KNOT_FRACTIONS[settings.knots or KNOTS], distribution.detected))
+    knots = np.unique(distribution.quantiles(KNOT_FRACTIONS[settings.knot_count], distribution.detected))
     if len(knots) < 3:
         raise NotEstimableError(f"{exposure} has too few different detected values for a spline; use `shape: linear`")
     return Form(shape, tuple(quartiles), (lowest, highest), tuple(knots.tolist()))

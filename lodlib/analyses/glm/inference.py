@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
 
 from lodlib.analyses.glm.fits import OPEN_TERM
 from lodlib.analyses.glm.models import Layout
 from lodlib.analyses.glm.stored import Fit
 from lodlib.estimators.sampling import Sampling
+from lodlib.estimators.wald import wald_test
 
 _FLOORED = "rare category: the standard error is the model's, because the bootstrap's is smaller"
 
@@ -55,21 +55,8 @@ class Inference:
         return replace(self, estimate=matrix @ estimate, covariance=covariance, draws=draws, floored=False)
 
     def p_value(self) -> float:
-        """The Wald test that all its q coefficients are 0.
-
-        A covariance from d units or replicates is itself uncertain, which Hotelling's F on q and d - q + 1 degrees of
-        freedom allows for (Korn and Graubard 1990).
-        """
-        q, d, error = len(self.estimate), self.covariance_df, self.std_error
-        if q > d or not (np.isfinite(self.covariance).all() and np.isfinite(self.estimate).all() and error.all()):
-            return np.nan
-        strengths, directions = np.linalg.eigh(self.covariance / error / error[:, None])
-        if strengths[0] < 1e-12:
-            return np.nan
-        wald = np.sum((self.estimate / error @ directions) ** 2 / strengths)
-        if np.isfinite(d):
-            return float(fdtrc(q, d - q + 1, wald * (d - q + 1) / (d * q)))
-        return float(fdtrc(q, self.df, wald / q) if np.isfinite(self.df) else chdtrc(q, wald))
+        """Of the hypothesis that all its coefficients are 0."""
+        return wald_test(self.estimate, self.covariance, self.covariance_df, self.df)[1]
 
     def cells(self, confidence: float) -> dict[str, Any]:
         """Its columns in a table of estimates, but for those that follow from `df`."""

@@ -145,7 +145,6 @@ def _details(stages: Stages, doubts: list[str], draws: dict[str, dict[str, np.nd
         account=sample.account,
         outcome=count_outcome(prepared.cohort.outcome),
         meanings={} if prepared.settings.one_at_a_time else dict(zip(design.names, design.meanings, strict=True)),
-        reference_levels=design.reference_levels,
         aft_covariates=list(next(prepared.panels()).aft_covariates),
         components={name: formula.components for name, formula in sample.formulas.items()},
         scales={name: values.scale for name, values in sample.measurements.items()},
@@ -153,7 +152,6 @@ def _details(stages: Stages, doubts: list[str], draws: dict[str, dict[str, np.nd
         correlation=fits.correlation,
         marginal_doubts=doubts,
         rounded=fits.rounded,
-        resampled=drawn is not None,
         drawn_method=drawn,
         draws=draws[drawn] if drawn else {},
     )

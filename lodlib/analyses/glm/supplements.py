@@ -124,7 +124,6 @@ class Supplements:
             variables += columns_of(parse_expression(settings.outcome, {*sample.frame, *sample.measurements}))
         # A measurement with non-detects belongs with the distributions.
         exact = [name for name in dict.fromkeys(variables) if name in sample.frame and not sample.frame[name].hasnans]
-        factors = [factor for meaning in cohort.design.meanings for factor in meaning.factors]
-        coded = {factor.expression for factor in factors if factor.level is not None}
         measured = [name for name in sample.measurements if name not in exact or name in settings.exposures]
-        return describe(sample, measured, self.labels, characteristics=exact, categorical=coded, by=by)
+        categorical = cohort.design.categories
+        return describe(sample, measured, self.labels, characteristics=exact, categorical=categorical, by=by)

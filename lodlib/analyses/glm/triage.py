@@ -7,10 +7,10 @@ import numpy as np
 
 from lodlib.config.glm import Triage
 from lodlib.errors import InputError
-from lodlib.measurement import SUBSTITUTES, Measurement
+from lodlib.measurement import LOG_BASES, SUBSTITUTES, Measurement
 
 OBSERVED, SUBSTITUTED, DICHOTOMIZED, MODELLED = "observed", "substituted", "dichotomized", "modelled"
-PER_LOG = {"log": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}
+PER_LOG = {name: 1 / math.log(base) for name, base in LOG_BASES.items()}
 SQRT_HALF = SUBSTITUTES["substitute_lod_sqrt2"]
 _FEW_DISTINCT = 5
 

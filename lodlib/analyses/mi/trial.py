@@ -13,9 +13,7 @@ from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
 from lodlib.design.syntax import quoted
 from lodlib.errors import InputError, listing
-from lodlib.measurement import Measurement
-
-LOG_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
+from lodlib.measurement import LOG_BASES, Measurement
 
 
 @dataclass(frozen=True)

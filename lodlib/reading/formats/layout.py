@@ -7,13 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.reading.files import Source
 from lodlib.reading.formats.grid import Grid
 from lodlib.reading.formats.opening import cut_short
 from lodlib.reading.formats.other_rows import is_word, later_blocks, over_numbers, rows_beside_data
 from lodlib.reading.numbers import looks_numeric
-from lodlib.reading.table import counted, fold
+from lodlib.reading.table import fold
 
 _HEAD_ROWS = 200  # searched for the header; in a very wide file, fewer
 _HEAD_CELLS = 100_000

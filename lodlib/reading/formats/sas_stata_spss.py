@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from lodlib.config.selection import Label
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.reading.cells import Kind, is_censoring, own_words, parse_cell
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import shown
 from lodlib.reading.formats.opening import cut_short, unreadable
-from lodlib.reading.table import counted, fold
+from lodlib.reading.table import fold
 from lodlib.reading.text import as_written
 
 _RECORD = 80  # bytes, of which a SAS transport file is made

@@ -64,8 +64,7 @@ def _read(table: Table, name: str, spec: Spec) -> Measurement:
     lower, upper, limit, upper_limit = _bounds(parsed)
     _require_sound(parsed, lower, upper, limit, upper_limit)
     cautions.check_values(parsed, limit, upper_limit)
-    label, scale = spec.get("label", name), spec.get("scale", "log")
-    return Measurement(name, label, scale, lower, upper, limit, upper_limit, tuple(parsed.warnings))
+    return Measurement(name, spec.get("scale", "log"), lower, upper, limit, upper_limit, tuple(parsed.warnings))
 
 
 def _declared(table: Table, column: str, name: str, spec: Spec, role: str, factors: Any) -> np.ndarray:

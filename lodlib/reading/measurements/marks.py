@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lodlib.errors import listing
+from lodlib.errors import counted, listing
 from lodlib.reading.cells import CENSORED, SIDES, Kind, Words, cells_in, is_censoring, parse_cell, word_key
 from lodlib.reading.files import as_list
 from lodlib.reading.flags import flag_key, flag_keys, is_flagged, shown
 from lodlib.reading.measurements.parsed import Parsed, first_known
-from lodlib.reading.table import counted
 
 _OPEN_ENDS: Words = dict.fromkeys(("inf", "-inf", "+inf", "infinity", "-infinity"), Kind.MISSING)
 

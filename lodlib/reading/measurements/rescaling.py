@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lodlib.errors import InputError
+from lodlib.errors import InputError, counted
 from lodlib.measurement import BOUNDS, Measurement
 from lodlib.reading.measurements.parsed import Spec
-from lodlib.reading.table import Table, counted
+from lodlib.reading.table import Table
 
 _HEAVIEST_URINE = 1.1
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.reading.cells import Cells, Kind
 from lodlib.reading.files import LIMITS
 from lodlib.reading.flags import unit_key
 from lodlib.reading.measurements.parsed import Spec
-from lodlib.reading.table import Table, counted
+from lodlib.reading.table import Table
 
 _BLANK = "none"  # how `units` names a blank unit
 

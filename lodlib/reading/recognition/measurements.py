@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lodlib.errors import counted
 from lodlib.reading.cells import CENSORED, Cells, Kind, cells_in, is_censoring, parse_cell
 from lodlib.reading.files import LIMITS, TO_FILL_IN
 from lodlib.reading.flags import flag_keys, is_flagged, mixed_units, unit_key
 from lodlib.reading.measurements.cautions import named_as_logarithm
 from lodlib.reading.recognition.companions import companions, varies_within_samples
-from lodlib.reading.table import Table, counted
+from lodlib.reading.table import Table
 
 _POWERS = {"": 0, "k": 3, "d": -1, "m": -3, "u": -6, "n": -9, "p": -12}
 _CONCENTRATION = re.compile(r"([munp]?)(g|mol)/([kdm]?)([lg])")

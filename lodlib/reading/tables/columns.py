@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lodlib.errors import listing
+from lodlib.errors import counted, listing
 from lodlib.reading import numbers
 from lodlib.reading.cells import MISSING_WORDS, is_censoring, own_words
 from lodlib.reading.files import Source, as_list
 from lodlib.reading.flags import is_flagged
-from lodlib.reading.table import Table, counted, fold
+from lodlib.reading.table import Table, fold
 from lodlib.reading.text import as_arrow, as_cells, as_written
 
 _WITH_UNIT = rf"^(?:[$€£] ?{numbers.PLAIN}|{numbers.PLAIN}(?: ?%| \pL[^0-9]*|[mµunkc]?[glm](?:/\pL+)?))$"

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lodlib.config.selection import Label
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.reading.files import Source, require_size
 from lodlib.reading.flags import mixed_units, shown
-from lodlib.reading.table import FlowStep, Table, counted, fold
+from lodlib.reading.table import FlowStep, Table, fold
 from lodlib.reading.text import as_cells
 
 

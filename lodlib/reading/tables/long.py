@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lodlib.errors import InputError, listing
+from lodlib.errors import InputError, counted, listing
 from lodlib.reading.cells import is_censoring
 from lodlib.reading.files import LIMITS, Source, as_list, require_size
 from lodlib.reading.flags import is_flagged, mixed_units, shown
-from lodlib.reading.table import FlowStep, Table, counted, fold
+from lodlib.reading.table import FlowStep, Table, fold
 from lodlib.reading.tables.columns import type_text_columns
 from lodlib.reading.tables.combining import describe_key, describe_repeats, key_codes, reordered, with_keys
 from lodlib.reading.tables.file_limits import limits_in

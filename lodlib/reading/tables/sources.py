@@ -1,9 +1,7 @@
 """Turn the config's `data`, or a DataFrame, into one table."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +19,7 @@ from lodlib.reading.tables.file_limits import with_limit_table, with_limits
 from lodlib.reading.tables.idle_keys import idle_keys
 from lodlib.reading.tables.long import spread
 from lodlib.reading.tables.one_file import read_cells, read_with_types, table_of
+from lodlib.storage import sha256
 
 Specs = Mapping[str, Any]
 
@@ -45,7 +44,7 @@ def _from_config(data: Any, specs: Specs) -> Table:
     try:
         idle = idle_keys(as_source(data))
         table = _read(as_source(data), {}, specs, set(), [])
-        sources = [SourceFile(path, _digest(path)) for path in paths]
+        sources = [SourceFile(path, sha256(path)) for path in paths]
     except OSError as error:
         raise InputError(f"{error.filename or listing(paths)} cannot be opened: {error.strerror}.") from None
     except MemoryError:
@@ -58,11 +57,6 @@ def _from_config(data: Any, specs: Specs) -> Table:
             f"Column {column!r} has a limit under data, which has no effect until it is listed under `measurements`."
         )
     return replace(table, sources=sources, warnings=idle + table.warnings)
-
-
-def _digest(path: str) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _read(source: Source, parent: Source, specs: Specs, keys: set[str], files: list[str]) -> Table:

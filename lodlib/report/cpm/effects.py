@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from lodlib.analyses.cpm.details import Details
 from lodlib.analyses.result import WALD, Result
 from lodlib.config.cpm import Analysis
+from lodlib.errors import counted
 from lodlib.estimators.cpm.links import LINKS
 from lodlib.report.blocks import Table
 from lodlib.report.figures import forest_figure
 from lodlib.report.formatting import (
-    counted,
     intervals,
     method_phrase,
     p_equals,

@@ -154,7 +154,7 @@ def _bootstrap(view: View, method: str) -> Iterator[Block]:
     )
     yield Table.of_columns(f"{view.measure}: the bootstrap intervals of {method_phrase(method)}.", columns, note=note)
 
-    rows = rows[rows["term"].isin(view.details.draws) & rows["estimate"].notna()].head(24)
+    rows = rows[rows["term"].isin(view.details.draws) & rows["estimate"].notna()]
     if rows.empty:
         return
     figure, axes, corners = _small_multiples(list(map(view.term_label, rows["term"], rows["exposure"])), 0.4)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lodlib.errors import counted
 from lodlib.report.blocks import Block, Heading, Paragraph, Table
 from lodlib.report.formatting import (
     DASH,
     bounds,
-    counted,
     exact_percent,
     method_phrase,
     number,
@@ -158,7 +158,7 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
         notes.append("IQR: the interquartile range, from the 25th to the 75th percentile.")
     if any(line.kind == "categories" and view.exposures[line.exposure].handling == "modelled" for line in lines):
         notes.append("A non-detect counts towards each group by its chance of lying there.")
-    if any(len(view.groups[line.exposure]) < (settings.quantiles or 4) for line in lines if line.kind == "reference"):
+    if any(len(view.groups[line.exposure]) < settings.group_count for line in lines if line.kind == "reference"):
         notes.append("Groups that a limit or equal values leave indistinguishable are merged.")
     shown = (view.exposures[line.exposure] for line in lines if line.exposure)
     if any(about.iqr_low < about.lowest_limit or about.iqr_high > about.upper_limit for about in shown):

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from lodlib.config.glm import COMPLETE_CASE, COPULA, JOINT_KM, MARGINAL, TWO_STAGE
+from lodlib.errors import counted
 from lodlib.estimators.two_stage.thresholds import FEWEST_AT_RISK
-from lodlib.report.formatting import counted, exact_percent, method_phrase, sentence_list
+from lodlib.report.formatting import exact_percent, method_phrase, sentence_list
 from lodlib.report.glm.findings import multiplicity
 from lodlib.report.glm.sentences import size
 from lodlib.report.glm.view import View
@@ -109,7 +110,7 @@ def _terms(view: View) -> Iterator[str]:
         yield "Slopes are given per interquartile range."
     if names := view.named("spline"):
         yield (
-            f"{subject(names)} were modelled by natural cubic splines with up to {settings.knots or 4} knots at "
+            f"{subject(names)} were modelled by natural cubic splines with up to {settings.knot_count} knots at "
             "percentiles of the detected values. Wald tests assessed any association, and non-linearity."
         )
     if names := view.named("categories"):

@@ -6,7 +6,8 @@ import numpy as np
 
 from lodlib.analyses.result import WALD
 from lodlib.config.glm import JOINT_TERM
-from lodlib.report.formatting import capitalised, counted, p_equals, sentence_list, span
+from lodlib.errors import counted
+from lodlib.report.formatting import capitalised, p_equals, sentence_list, span
 from lodlib.report.glm.view import Line, View
 
 _MOST_NAMED = 5
@@ -80,7 +81,7 @@ def _effect(view: View, line: Line, named: bool = True) -> str:
         case "categories":
             first, *_, last = (each.group for each in view.groups[line.exposure])
             groups = f"{last}{of} against {first}"
-            if len(view.groups[line.exposure]) == (view.settings.quantiles or 4):
+            if len(view.groups[line.exposure]) == view.settings.group_count:
                 groups = f"the highest {view.quantile}{of} against the lowest"
             return f"{start} in {groups}{_tested(view, line, {'trend': 'a trend'})}"
         case "spline":

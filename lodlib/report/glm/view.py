@@ -62,7 +62,7 @@ class View:
         self.estimated = [method for method in settings.methods if method in answered]
         self.exposures: dict[str, Any] = {row.exposure: row for row in self.tables["exposures"].itertuples()}
         self.levels: list[str] = list(self.tables["by_modifier"]["level"].unique())
-        self.quantile = _QUANTILES.get(settings.quantiles or 4, "quantile group")
+        self.quantile = _QUANTILES.get(settings.group_count, "quantile group")
         self.covariates = self.words.covariates(settings.covariates)
         if settings.modifier and self.label(settings.modifier) not in self.covariates:
             self.covariates.append(self.label(settings.modifier))

@@ -1,7 +1,8 @@
 """The methods paragraphs and references of a trial analysis."""
 
 from lodlib.analyses.mi.details import Details
-from lodlib.report.formatting import capitalised, counted, method_phrase, sentence_list
+from lodlib.errors import counted
+from lodlib.report.formatting import capitalised, method_phrase, sentence_list
 from lodlib.report.methods import adjusted_for
 from lodlib.report.mi.contrasts import View
 
