@@ -28,7 +28,8 @@ class Measurement:
     limit: np.ndarray  # the row's lower limit whatever its state; NaN where unknown
     upper_limit: np.ndarray
     warnings: tuple[str, ...] = ()
-    rescaled_by: np.ndarray | float = 1.0  # since the laboratory reported it; not stored
+    rescaled_by: np.ndarray | float = 1.0  # since the laboratory reported it
+    divisor: str = ""  # the column whose dilution that corrects for
 
     @property
     def missing(self) -> np.ndarray:

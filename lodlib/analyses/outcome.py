@@ -13,7 +13,12 @@ from lodlib.design.columns import level_name
 from lodlib.design.formula import Design
 from lodlib.design.labels import Labels
 from lodlib.design.sample import Sample
+from lodlib.design.syntax import quoted
+from lodlib.errors import listing
+from lodlib.reading.table import fold
 from lodlib.storage import PathLike
+
+_MANY_CENSORED = 0.05  # of the rows
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,12 @@ class Prepared:
         return cls(Sample.load(path))
 
 
-def about_derived(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
+def about_limits(sample: Sample, outcomes: Sequence[str]) -> list[str]:
+    """Warnings on outcomes whose limits or intervals go with their values."""
+    return [*_about_derived(sample, outcomes), *about_dilution(sample, outcomes)]
+
+
+def _about_derived(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
     """A sum with a non-detect lies in an interval that starts at the other parts, and so follows the sum itself."""
     for name in outcomes:
         has_parts = name in sample.formulas and len(sample.formulas[name].components) > 1
@@ -38,6 +48,21 @@ def about_derived(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
                 "in an interval. The model takes such intervals to be unrelated to the value within them, which may "
                 "not hold for a sum or a difference. Compare the result with analyses of its parts."
             )
+
+
+def about_dilution(sample: Sample, outcomes: Sequence[str]) -> Iterator[str]:
+    """A limit that was divided by creatinine is related to the outcome, unless creatinine is a covariate."""
+    in_model = set(map(fold, [*sample.frame, *sample.measurements]))
+    diluted = [sample.measurements[name] for name in outcomes if sample.measurements[name].divisor]
+    diluted = [
+        each for each in diluted if fold(each.divisor) not in in_model and each.censored.mean() >= _MANY_CENSORED
+    ]
+    for divisor in dict.fromkeys(each.divisor for each in diluted):
+        yield (
+            f"The limits of {listing(each.name for each in diluted if each.divisor == divisor)} vary with {divisor}, "
+            f"which corrects for dilution. The model takes limits to be unrelated to the outcome given the covariates, "
+            f"so the estimates may be biased. Add log({quoted(divisor)}) to `covariates`."
+        )
 
 
 def sample_tables(

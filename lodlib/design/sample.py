@@ -100,7 +100,8 @@ class Sample:
                 columns[f"rescaled_by:{name}"] = np.broadcast_to(values.rescaled_by, values.lower.shape)
         facts = {
             "measurements": {
-                name: {"scale": values.scale, "warnings": values.warnings} for name, values in self.measurements.items()
+                name: {"scale": values.scale, "warnings": values.warnings, "divisor": values.divisor}
+                for name, values in self.measurements.items()
             },
             # Parquet keeps categories only when they are text.
             "categories": {
@@ -127,8 +128,8 @@ class Sample:
         for name, about in facts["measurements"].items():
             stored = [array for array in (*BOUNDS, "rescaled_by") if f"{array}:{name}" in table]
             arrays: dict[str, Any] = {array: table[f"{array}:{name}"].to_numpy(copy=True) for array in stored}
-            warnings = tuple(about["warnings"])
-            measurements[name] = Measurement(name, about["scale"], warnings=warnings, **arrays)
+            warnings, divisor = tuple(about["warnings"]), about.get("divisor", "")
+            measurements[name] = Measurement(name, about["scale"], warnings=warnings, divisor=divisor, **arrays)
         fields = {name: from_plain(_DESCRIPTION[name], plain) for name, plain in facts["account"].items()}
         if labelled := {name: about["label"] for name, about in facts["measurements"].items() if "label" in about}:
             fields["labels"] = {name: Label(label) for name, label in labelled.items()}  # format 1 kept them there

@@ -28,9 +28,10 @@ class Sampling:
 
     @property
     def df(self) -> float:
-        """For t intervals: units less strata, but no more than the units with analysed rows can give."""
-        occupied = np.count_nonzero(np.bincount(self.units))
-        return float(min(len(self.strata) - self.strata.max() - 1, occupied - 1))
+        """For t intervals: units less strata, in the strata with analysed rows, and under the units with such rows."""
+        occupied = np.flatnonzero(np.bincount(self.units))
+        sizes = np.bincount(self.strata)[np.flatnonzero(np.bincount(self.strata[occupied]))]
+        return float(min(int(np.sum(sizes - 1)), len(occupied) - 1))
 
     def take(self, rows: np.ndarray) -> "Sampling":
         """Some of the rows, as a domain of the same design."""

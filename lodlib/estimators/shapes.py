@@ -45,14 +45,18 @@ class Steps:
     coding: np.ndarray  # (width, groups) each group's columns: indicators for categories, or one row of scores
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        return self.coding[:, group_of(u, self.cuts)]
+        return self.coding[:, np.searchsorted(self.cuts, u)]
 
 
 Shape = Line | Spline | Steps
 
 
-def group_of(u: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    return np.searchsorted(cuts + _SAME * np.abs(cuts), u)
+def with_slack(cuts: np.ndarray, span: tuple[float, ...]) -> np.ndarray:
+    """Cut points that also hold a value which only arithmetic has moved over them. `span` is the range of most values.
+
+    A logarithm of 1 is off by as much as any other, so the slack does not vanish at 0.
+    """
+    return cuts + _SAME * (np.abs(cuts) + min(np.ptp(span), 1.0))
 
 
 def quantiles(values: np.ndarray, masses: np.ndarray, fractions: np.ndarray, rows: int) -> np.ndarray:

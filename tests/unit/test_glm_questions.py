@@ -138,3 +138,41 @@ def test_a_curve_is_zero_at_the_median_and_gives_each_level_its_effect(glm, smal
 def test_what_makes_no_sense_is_refused_with_its_remedy(glm, small_cohort, keys, message):
     with pytest.raises(InputError, match=message):
         glm(small_cohort, **keys)
+
+
+def test_ties_at_a_cut_point_of_one_stay_together_in_any_unit(glm, small_cohort):
+    rng = np.random.default_rng(0)
+    titre, baseline = 5 * 2.0 ** rng.integers(5, size=400), 5 * 2.0 ** rng.integers(1, 4, size=400)
+    sizes = []
+    for unit in (1, 10):
+        data = small_cohort.assign(A=np.where(titre < 10, f"<{10 * unit}", (titre * unit).astype(str)), B=baseline)
+        result = glm(data, {"A": {}, "B": {}}, exposures=["R"], derived={"R": "A / B"}, shape="categories")
+        sizes.append(result.tables["categories"].rows.to_numpy())
+    assert_allclose(*sizes, atol=0.5)
+    assert sizes[0][-2] == pytest.approx(np.sum(titre / baseline == 2))
+
+
+def test_expected_sizes_of_groups_are_not_shown_for_complete_cases(glm, small_cohort):
+    default, complete = (
+        str(glm(small_cohort, exposures=["A"], shape="categories", methods=[method]))
+        for method in ("two_stage_copula", "complete_case")
+    )
+    assert " 100 " in default and "by its chance" in " ".join(default.split())
+    assert " 100 " not in complete and "by its chance" not in " ".join(complete.split())
+
+
+def test_levels_keep_their_order_if_the_first_exposure_lacks_one(glm, small_cohort):
+    data = small_cohort.assign(town=np.array(["Ayr", "Bath", "Cork"])[np.arange(400) % 3])
+    text = str(glm(data.assign(A=data.A.mask(data.town == "Ayr")), modifier="town", one_at_a_time=True, replicates=5))
+    assert text.rindex("Ayr") < text.rindex("Bath") < text.rindex("Cork")
+
+
+def test_rounded_first_of_a_derived_exposure_holds_for_its_components(glm, small_cohort):
+    rounded = small_cohort.a.round(0)
+    data = small_cohort.assign(A=rounded.astype(str).mask(rounded < 1, "<1"))
+    keys = {"exposures": ["S"], "derived": {"S": "2 * A"}}
+    found = {
+        name: glm(data, {"A": {}}, rounded_first=given, **keys).estimates.estimate.iloc[-1]
+        for name, given in {"named": {"S": False}, "all": False, "other": True}.items()
+    }
+    assert found["named"] == found["all"] != found["other"]

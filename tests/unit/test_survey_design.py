@@ -9,6 +9,7 @@ from lodlib.config.mi import Prepare as TrialSettings
 from lodlib.config.selection import Selection
 from lodlib.design.sample import Sample
 from lodlib.design.selecting import select_rows
+from lodlib.estimators.sampling import Sampling
 
 ROW = np.arange(120)
 # Ten strata with units 1 and 2. The last six rows were not examined, and every tenth is outside the subsample.
@@ -55,7 +56,7 @@ def test_design_is_counted_before_the_subset_and_survives_storage(tmp_path):
     rows = SURVEY.query("h < 9 and w > 0").reset_index(drop=True)
     pd.testing.assert_frame_equal(loaded.design_frame, rows.assign(weights=rows["w"] / 2)[["weights", "w", "h", "u"]])
     account = loaded.account
-    assert (account.n_units, account.n_strata, account.df, account.weight_sum) == (20, 10, 10, rows["w"].sum() / 2)
+    assert (account.n_units, account.n_strata, account.df, account.weight_sum) == (20, 10, 9, rows["w"].sum() / 2)
     steps = [(step.step, step.left_out) for step in account.flow[2:]]
     assert steps == [("Weight of 0 (w / 2)", 10), ("No weight (w / 2)", 5)]
     assert loaded.warnings == []
@@ -144,3 +145,8 @@ def test_covariate_that_looks_like_matched_sets_is_warned_of():
     data = COMPLETE.assign(pair=np.arange(len(COMPLETE)) // 2)
     assert "pair has 52 categories, typically of 2 rows" in select(data, terms=["C(pair)"]).warnings[0]
     assert select(data, terms=["pair", "C(h)"]).warnings == []
+
+
+def test_strata_without_analysed_rows_give_no_degrees_of_freedom():
+    whole = Sampling(np.ones(120), np.arange(120) // 2, np.arange(60) // 2)
+    assert (whole.df, whole.take(np.arange(20)).df) == (30, 5)  # as degf of R's survey

@@ -71,7 +71,7 @@ def prepare_sample(sample: Sample, settings: Prepare) -> Prepared:
         )
     if name in sample.frame or name == settings.cluster:
         raise InputError(f"{name} is the outcome, so it cannot also be a covariate or the cluster.")
-    sample = replace(sample, warnings=[*sample.warnings, *shared.about_derived(sample, [name])])
+    sample = replace(sample, warnings=[*sample.warnings, *shared.about_limits(sample, [name])])
     return Prepared(sample, describe_covariates(sample, settings))
 
 

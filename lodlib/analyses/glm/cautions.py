@@ -124,11 +124,12 @@ def of_panel(
     """About the questions asked of one panel, whatever the method."""
     key = panel.key and labels.of(panel.key)
     for name, form in forms.items():
-        if form.shape == "categories" and (merged := [g.name for g in form.groups if g.first < g.last]):
+        if merged := [group.name for group in form.groups if group.first < group.last]:
             cause = (
                 "the limit leaves its groups indistinguishable" if form.hidden_cuts else "many of its values are equal"
             )
-            text = f"For {labels.of(name)}, {cause}, so {listing(merged)} are merged. Report them as one group."
+            scored = ", which has the mean of their scores" * (form.shape == "scores")
+            text = f"For {labels.of(name)}, {cause}, so {listing(merged)} are merged. Report them as one group{scored}."
             yield Caution("merged", text, key)
     indicators = [name for name, handling in panel.handling.items() if handling == triage.DICHOTOMIZED]
     for group, members in settings.groups.items():

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from lodlib.analyses.glm import outcomes, rounding, triage
-from lodlib.analyses.glm.cohort import aft_terms
 from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.triage import MODELLED
 from lodlib.config.glm import Prepare
 from lodlib.design.rank import dependent_columns, require_full_rank
 from lodlib.design.sample import Sample
-from lodlib.design.syntax import columns_of, mentions, parse_expression, parse_factors, quoted
+from lodlib.design.syntax import columns_of, mentions, parse_factors, quoted
 from lodlib.errors import InputError, NotEstimableError, listing
 from lodlib.estimators.outcomes import CensoredGaussian, Gaussian
 
@@ -95,25 +94,14 @@ def require_usable(panel: Panel) -> None:
 
 
 def _refuse_circular_first_stage(panel: Panel) -> None:
-    """Regressed on a function of itself, a measurement has residuals that no longer tell where its non-detects lie."""
-    settings, sample = panel.settings, panel.cohort.sample
+    settings = panel.settings
     usual = [*settings.covariates, settings.modifier and quoted(settings.modifier)]
-    for term in filter(None, usual if settings.aft_covariates is None else aft_terms(settings)):
-        used = [name for node in parse_factors(term, sample.columns) for name in columns_of(node)]
-        if circular := [name for name in _sources(used, sample) if name in panel.modelled]:
+    for term in filter(None, usual if settings.aft_covariates is None else settings.aft_covariates):
+        if circular := panel.modelled_sources(term):
             raise InputError(
                 f"{term} is calculated from {circular[0]}, so the first stage cannot use it to model the non-detects "
                 f"of {circular[0]}. Remove it, or list the other covariates under `aft_covariates`."
             )
-
-
-def _sources(names: list[str], sample: Sample) -> Iterator[str]:
-    """The columns of the data that these are, or are derived from."""
-    for name in names:
-        if text := sample.selection.derived.get(name):
-            yield from _sources(columns_of(parse_expression(text, sample.columns)), sample)
-        else:
-            yield name
 
 
 def _require_logarithm(panel: Panel, name: str) -> None:

@@ -35,6 +35,7 @@ class Details:
     outcome: OutcomeCounts
     meanings: dict[str, Meaning]  # by the term of each covariate's coefficient; empty with one_at_a_time
     aft_covariates: list[str]
+    aft_extras: list[str]  # those of them that have no coefficient in the outcome model
     components: dict[str, list[str]]  # by derived exposure, the measurements that it is made of
     scales: dict[str, str]  # by exposure and component
     residuals: dict[str, Residuals]  # by modelled exposure or component

@@ -9,7 +9,7 @@ import numpy as np
 
 from lodlib.config.glm import FirstStage
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.shapes import KNOT_FRACTIONS, Line, Shape, Spline, Steps, group_of, quantiles
+from lodlib.estimators.shapes import KNOT_FRACTIONS, Line, Shape, Spline, Steps, quantiles, with_slack
 
 # A cut point is hidden if the rows that the limit leaves on an uncertain side of it would fill this much of a group.
 _UNCERTAIN = 0.1
@@ -35,7 +35,7 @@ class Form:
 
     shape: str = "linear"
     quartiles: tuple[float, ...] = ()  # for a spline, or a line per interquartile range
-    span: tuple[float, ...] = ()  # over which a spline is drawn
+    span: tuple[float, ...] = ()  # of most values; a spline is drawn over it
     knots: tuple[float, ...] = ()
     groups: list[Group] = field(default_factory=list)
     hidden_cuts: int = 0  # how many the limit hides
@@ -61,7 +61,7 @@ class Form:
         return [exposure]
 
     def _cuts(self) -> np.ndarray:
-        return np.array([group.high for group in self.groups[:-1]])
+        return with_slack(np.array([group.high for group in self.groups[:-1]]), self.span)
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,9 @@ def fit_form(exposure: str, distribution: Distribution, settings: FirstStage) ->
 
 def _grouped(exposure: str, shape: str, distribution: Distribution, count: int) -> Form:
     n, weights = len(distribution.weights), distribution.weights
-    cuts = distribution.quantiles(np.arange(1, count) / count)
-    cells = distribution.rows * count + group_of(distribution.values, cuts)
+    found = distribution.quantiles(np.r_[0.01, 0.99, np.arange(1, count) / count])
+    span, cuts = tuple(found[:2].tolist()), found[2:]
+    cells = distribution.rows * count + np.searchsorted(with_slack(cuts, span), distribution.values)
     chances = np.bincount(cells, distribution.probabilities, n * count).reshape(n, count)
     under = np.cumsum(chances, axis=1)[:, :-1]
     uncertain = np.average(np.minimum(under, 1 - under), axis=0, weights=weights * ~distribution.missing)
@@ -122,4 +123,4 @@ def _grouped(exposure: str, shape: str, distribution: Distribution, count: int) 
         within = chances[:, start:stop].sum(axis=1)
         events = np.nan if distribution.events is None else float(within @ distribution.events)
         groups.append(Group(start + 1, stop, edges[start], edges[stop], float(within.sum()), events))
-    return Form(shape, groups=groups, hidden_cuts=int(hidden.sum()))
+    return Form(shape, span=span, groups=groups, hidden_cuts=int(hidden.sum()))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lodlib.analyses.glm.details import OutcomeCounts
+from lodlib.analyses.outcome import about_dilution
 from lodlib.config.glm import Prepare
 from lodlib.design.columns import level_name
 from lodlib.design.formula import evaluate, evaluate_bounds
@@ -133,6 +134,8 @@ def cautions(settings: Prepare, sample: Sample, outcome: Outcome, slopes: int) -
                 "from 1, and their intervals unreliable. Use fewer terms."
             )
             yield "few events", text
+    if isinstance(outcome, CensoredGaussian):
+        yield from (("dilution", text) for text in about_dilution(sample, censored_in(name, sample)))
     if isinstance(outcome, CensoredGaussian) and len(parts := censored_in(name, sample)) > 1:
         text = (
             f"The outcome {name} is made of {listing(parts)}, which each have values outside their limits. Its "

@@ -6,18 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from lodlib.analyses.glm import rounding, triage
+from lodlib.analyses.glm import predictors, rounding, triage
 from lodlib.analyses.glm.cohort import Cohort
 from lodlib.analyses.glm.triage import DICHOTOMIZED, MODELLED, OBSERVED
 from lodlib.config.glm import COMPLETE_CASE, TWO_STAGE, Prepare, setting_of
 from lodlib.design.derived import Formula
-from lodlib.design.rank import dependent_columns
 from lodlib.design.sample import Sample
 from lodlib.errors import NotEstimableError
+from lodlib.estimators.outcomes import Survival
 from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.outcome_model import Quantity
 from lodlib.estimators.two_stage.thresholds import FEWEST_AT_RISK
 from lodlib.measurement import Measurement
+from lodlib.reading.table import fold
 
 
 def parts_of(name: str, sample: Sample) -> list[str]:
@@ -102,8 +103,12 @@ class Panel:
         return setting_of(name, self.settings.transform, "log")
 
     def rounded_first(self, name: str) -> bool | None:
+        """What is stated for a derived exposure holds for its components."""
         given = self.settings.rounded_first
-        return given.get(name) if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        inherited = (given[exposure] for exposure in given if name in parts_of(exposure, self.cohort.sample))
+        return given.get(name, next(inherited, None))
 
     def enters_as(self, name: str) -> str:
         if self.handling[name] != DICHOTOMIZED:
@@ -169,24 +174,49 @@ class Panel:
         quantity = self.quantity(name)
         return quantity.evaluate(np.arange(self.size), values[list(quantity.exposures)])
 
+    def modelled_sources(self, text: str) -> list[str]:
+        """The modelled measurements that a term or an expression is calculated from."""
+        return [name for name in predictors.sources_of(text, self.cohort.sample) if name in self.modelled]
+
     @cached_property
     def aft_covariates(self) -> dict[str, np.ndarray]:
-        """By default, all that the outcome model knows exactly."""
-        cohort, listed = self.cohort, self.settings.aft_covariates
-        columns = dict(zip(cohort.aft_design.names[1:], cohort.aft_design.matrix.T[1:], strict=True))
+        """The first stage's columns, by name."""
+        columns = dict(self._aft_terms)
+        return columns | {f"log({name})" if name in columns else name: each for name, each in self.aft_extras.items()}
+
+    @cached_property
+    def _aft_terms(self) -> dict[str, np.ndarray]:
+        """The covariates and the exposures that are not modelled, or those that the config lists."""
+        design, listed = self.cohort.aft_design, self.settings.aft_covariates
+        columns = dict(zip(design.names[1:], design.matrix.T[1:], strict=True))
         for name in self.handling if listed is None else listed:
-            if self.handling.get(name, MODELLED) != MODELLED and name not in self.modelled:
-                columns[name] = self.column(name, np.zeros((0, self.size)))
-        if listed is not None:
-            return columns
-        more = {self.settings.offset: cohort.outcome.offset} if self.settings.offset else {}
-        for name, formula in cohort.sample.formulas.items():
-            if self.handling.get(name) == MODELLED:
-                more |= {part: _logged(known) for part, known in self._known_parts(formula).items()}
-        for name, column in more.items():
-            if not dependent_columns(np.column_stack([np.ones(self.size), *columns.values(), column])):
-                columns[f"log({name})" if name in columns else name] = column
+            if self.handling.get(name, MODELLED) != MODELLED and not self.modelled_sources(name):
+                column = self.column(name, np.zeros((0, self.size)))
+                is_concentration = self.enters_as(name) == "value" and self.measurements[name].scale == "log"
+                columns[name] = predictors.logged(column) if is_concentration else column
         return columns
+
+    @cached_property
+    def aft_extras(self) -> dict[str, np.ndarray]:
+        """The first stage's columns that have no coefficient in the outcome model, where they add to its terms."""
+        settings, outcome = self.settings, self.cohort.outcome
+        offered: dict[str, np.ndarray] = {}
+        if settings.aft_covariates is None:
+            offered |= {settings.offset: outcome.offset} if settings.offset else {}
+            offered |= {settings.entry: outcome.entry} if settings.entry and isinstance(outcome, Survival) else {}
+            for name, formula in self.cohort.sample.formulas.items():
+                if self.handling.get(name) == MODELLED:
+                    offered |= {part: predictors.logged(known) for part, known in self._known_parts(formula).items()}
+        offered = {name: column for name, column in offered.items() if not self.modelled_sources(name)}
+        dilutions = predictors.dilutions(map(self.measurements.__getitem__, self.modelled))
+        modelled = set(map(fold, self.modelled))
+        offered = {name: column for name, column in dilutions.items() if fold(name) not in modelled} | offered
+        kept: dict[str, np.ndarray] = {}
+        for name, column in offered.items():
+            others = np.column_stack([np.ones(self.size), *self._aft_terms.values(), *kept.values()])
+            if (filled := predictors.addition(column, others)) is not None:
+                kept[name] = filled
+        return kept
 
     @cached_property
     def exposures(self) -> Exposures:
@@ -204,7 +234,3 @@ class Panel:
         weights = self.cohort.sample.sampling.weights.astype(np.float32).astype(float)
         time = sign[:, None] * self.values(1.0)
         return Exposures(time, side, missing, sign, covariates, weights, np.ones(self.size), tuple(rounded))
-
-
-def _logged(column: np.ndarray) -> np.ndarray:
-    return np.log(column) if (column > 0).all() else column

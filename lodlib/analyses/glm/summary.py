@@ -138,14 +138,15 @@ def _keep_draws(by_method: dict[str, dict[str, np.ndarray]], fitted: Fitted) -> 
 
 
 def _details(stages: Stages, doubts: list[str], draws: dict[str, dict[str, np.ndarray]]) -> Details:
-    prepared, fits = stages.prepared, stages.two_stage
+    prepared, fits, panel = stages.prepared, stages.two_stage, next(stages.prepared.panels())
     sample, design = prepared.sample, prepared.cohort.design
     drawn = next((method for method in stages.settings.methods if method in draws), None)
     return Details(
         account=sample.account,
         outcome=count_outcome(prepared.cohort.outcome),
         meanings={} if prepared.settings.one_at_a_time else dict(zip(design.names, design.meanings, strict=True)),
-        aft_covariates=list(next(prepared.panels()).aft_covariates),
+        aft_covariates=list(panel.aft_covariates),
+        aft_extras=list(panel.aft_extras),
         components={name: formula.components for name, formula in sample.formulas.items()},
         scales={name: values.scale for name, values in sample.measurements.items()},
         residuals=fits.residuals,

@@ -18,7 +18,7 @@ from lodlib.analyses.mi.methods import Fit, fit_method
 from lodlib.analyses.mi.trial import Biomarker, Trial, lay_out, narrow
 from lodlib.analyses.mi.values import censoring_table, in_own_units, points_to_plot
 from lodlib.analyses.on_demand import Maker, TablesOnDemand, made_together
-from lodlib.analyses.outcome import Prepared, about_derived, sample_tables
+from lodlib.analyses.outcome import Prepared, about_limits, sample_tables
 from lodlib.analyses.result import Result
 from lodlib.config import mi as config
 from lodlib.design.labels import Labels
@@ -53,7 +53,7 @@ def prepare(data: Any, measurements: Mapping[str, Any], settings: config.Prepare
             f"`already_logged` says that the values are logarithms, but {listing(outcomes)} would be logged "
             "again. Set `scale: linear` under `measurements`, or remove `already_logged`."
         )
-    warnings = [*about_derived(sample, outcomes), *cautions.about_design(lay_out(sample, settings), settings)]
+    warnings = [*about_limits(sample, outcomes), *cautions.about_design(lay_out(sample, settings), settings)]
     return Prepared(replace(sample, warnings=sample.warnings + warnings))
 
 

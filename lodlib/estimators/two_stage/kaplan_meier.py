@@ -116,6 +116,8 @@ def _tally(
     n, m, start, two_sided = len(order), 0, 0, False
     for kind in range(3):
         by_weight[kind, 0] = by_count[kind, 0] = 0.0
+    while start < n and residual[order[start]] == -np.inf:  # a missing value says nothing of the curve
+        start += 1
     while start < n:
         value, stop, is_atom = residual[order[start]], start, False
         while stop < n and residual[order[stop]] == value:

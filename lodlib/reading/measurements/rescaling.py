@@ -90,4 +90,5 @@ def _divided(values: Measurement, divisor: Measurement, table: Table) -> Measure
         upper_limit=np.where(upper == np.inf, lower, values.upper_limit / exact),
         warnings=tuple(warnings),
         rescaled_by=1 / exact,
+        divisor=divisor.name,
     )

@@ -142,8 +142,8 @@ def _assumptions(view: View) -> list[Block]:
     if modelled and any(row.missing for row in view.exposures.values()):
         text = (
             "The two-stage methods kept observations that lack an exposure, and modelled it from their covariates "
-            "and other exposures. This assumes that, given those, being missing does not depend on the outcome or on "
-            "the value itself."
+            "and other exposures. This assumes that, given the covariates, being missing does not depend on the "
+            "outcome or on the value itself."
         )
         found += [Heading("Missing exposures"), Paragraph(text)]
     if count := view.settings.imputations:

@@ -156,7 +156,8 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
         notes.append("A 2.72-fold rise is one unit of the natural logarithm.")
     if any(line.comparison.startswith("per IQR") for line in lines):
         notes.append("IQR: the interquartile range, from the 25th to the 75th percentile.")
-    if any(line.kind == "categories" and view.exposures[line.exposure].handling == "modelled" for line in lines):
+    grouped = [view.exposures[line.exposure] for line in lines if line.kind == "categories"]
+    if view.counts_groups and any(about.handling == "modelled" for about in grouped):
         notes.append("A non-detect counts towards each group by its chance of lying there.")
     if any(len(view.groups[line.exposure]) < settings.group_count for line in lines if line.kind == "reference"):
         notes.append("Groups that a limit or equal values leave indistinguishable are merged.")

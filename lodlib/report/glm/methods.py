@@ -201,9 +201,10 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     if derived := [name for name in modelled if name in details.components]:
         yield f"For {_listed(view, derived)}, the components were modelled jointly and then combined."
     slopes = "Gehan ranks (Jin et al. 2003)" if settings.aft == "rank" else "least squares (Jin et al. 2006)"
-    given = "the model's other terms"
-    if settings.aft_covariates is not None or not details.aft_covariates:
-        given = sentence_list(view.words.covariates(settings.aft_covariates or ())) or "no covariate"
+    terms = view.words.covariates(settings.aft_covariates or ())
+    if settings.aft_covariates is None and len(details.aft_covariates) > len(details.aft_extras):
+        terms = ["the model's other terms"]
+    given = sentence_list([*terms, *map(view.words.expression, details.aft_extras)]) or "no covariate"
     scales = sentence_list(sorted({details.scales[name] for name in details.residuals}))
     yield (
         f"First, each measurement with non-detects was related{f' on the {scales} scale' * bool(scales)} to {given} in "
@@ -218,7 +219,10 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
     if COPULA in view.estimated and details.rounded:
         yield "The copula method's curves took tied values as spread evenly over their intervals."
     if settings.missing_exposures == "model" and any(row.missing for row in view.exposures.values()):
-        yield "A missing exposure was treated as a value without bounds, assumed to be missing at random."
+        yield (
+            "A missing exposure was treated as a value without bounds. This assumes that, given the covariates, being "
+            "missing depends neither on the outcome nor on the exposure."
+        )
         if view.handled("dichotomized"):
             yield "Observations that lacked a dichotomized exposure were left out."
         if set(view.estimated) - set(TWO_STAGE):

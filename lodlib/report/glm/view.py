@@ -10,7 +10,7 @@ import pandas as pd
 
 from lodlib.analyses.glm.details import Details
 from lodlib.analyses.result import WALD, Result
-from lodlib.config.glm import JOINT_TERM, Analysis
+from lodlib.config.glm import JOINT_TERM, TWO_STAGE, Analysis
 from lodlib.report import scales
 from lodlib.report.formatting import capitalised, plain
 from lodlib.report.wording import Words
@@ -61,7 +61,7 @@ class View:
         answered = set(self.estimates.loc[self.estimates["estimate"].notna(), "method"])
         self.estimated = [method for method in settings.methods if method in answered]
         self.exposures: dict[str, Any] = {row.exposure: row for row in self.tables["exposures"].itertuples()}
-        self.levels: list[str] = list(self.tables["by_modifier"]["level"].unique())
+        self.levels: list[str] = _levels(self.tables["by_modifier"])
         self.quantile = _QUANTILES.get(settings.group_count, "quantile group")
         self.covariates = self.words.covariates(settings.covariates)
         if settings.modifier and self.label(settings.modifier) not in self.covariates:
@@ -208,11 +208,17 @@ class View:
         made = set(zip(tests["exposure"], tests["test"], strict=True))
         return {name: [test for test in _TESTS if (name, test) in made] for name in self.exposures}
 
+    @property
+    def counts_groups(self) -> bool:
+        """Whether the headline method has the groups' expected sizes. Other methods move or drop the non-detects."""
+        return self.method in TWO_STAGE or not self.handled("modelled")
+
     @cached_property
     def groups(self) -> dict[str, list[Any]]:
         """The rows of the table of categories, by exposure."""
         found: dict[str, list[Any]] = {}
-        for row in self.tables["categories"].itertuples():
+        table = self.tables["categories"]
+        for row in (table if self.counts_groups else table.assign(rows=np.nan, events=np.nan)).itertuples():
             found.setdefault(str(row.exposure), []).append(row)
         return found
 
@@ -264,6 +270,12 @@ class View:
             yield from (line.within(level) for level in ["", *self.levels])
             if self.levels:
                 yield Line(subject, _TESTS["interaction"], "test", "", term, _ACROSS_LEVELS)
+
+
+def _levels(by_modifier: pd.DataFrame) -> list[str]:
+    """In their order, although an exposure that is taken alone may lack some."""
+    by_exposure = by_modifier.groupby("exposure", sort=False)["level"].unique()
+    return list(dict.fromkeys(level for own in sorted(by_exposure, key=len, reverse=True) for level in own))
 
 
 def _rows(table: pd.DataFrame) -> list[Record]:
