@@ -30,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from lodlib.commands.init import init
 
             config = init(arguments.directory, arguments.data or [])
-            print(f"Wrote {config}. In {arguments.directory}, edit it and use `lodlib check` and `lodlib run`.")
+            folder = arguments.directory.resolve()
+            print(f"Wrote {config}. Edit it, and then use `lodlib check` and `lodlib run` in {folder}.")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1

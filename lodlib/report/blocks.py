@@ -33,6 +33,11 @@ class Table(_Storable, frozen=True):
     indented: Sequence[int] = ()  # the rows that belong under a row above, such as a factor's levels
     number: str = ""  # "Table 3", once it has its place in a report
 
+    @property
+    def continued(self) -> set[int]:
+        """The rows whose first cell is left blank to repeat the one above. A page should not start with one."""
+        return {index for index, row in enumerate(self.rows) if index and row[0] == ""}
+
     @classmethod
     def of_columns(
         cls, caption: str, columns: Mapping[str, Iterable[str]], text_columns: Sequence[int] = (0,), note: str = ""

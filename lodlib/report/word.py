@@ -20,6 +20,7 @@ from lodlib.report.text import printable
 _WIDTH, _TALLEST = 6.7, 7.8  # inches, within the margins of both A4 and letter paper
 _FIGURE_SCALE = _WIDTH / 7.5
 _DIGIT, _PADDING = 0.066, 0.14  # inches, in a table
+_WIDER_FONT = 1.2  # where there is room, for a computer that lacks Arial
 _KEPT_WHOLE = 18  # rows
 _W = nsdecls("w")
 # Each paragraph style's size, and its space before and after, in points.
@@ -130,11 +131,11 @@ def _block(file: Any, block: Drawn) -> None:
 def _table(table: Table) -> str:
     """The table's XML, which is made a hundred times as fast in one piece as cell by cell."""
     widths = [round(1440 * inches) for inches in _widths(table)]
-    indented, last = set(table.indented), len(table.rows) - 1
+    indented, continued, last = set(table.indented), table.continued, len(table.rows) - 1
     rows = [_row(table, widths, None, stays=True)]
     for index in range(last + 1):
-        heads_a_group = index + 1 in indented and index not in indented
-        stays = last < _KEPT_WHOLE or index < 2 or index > last - 2 or heads_a_group
+        leads_on = (index + 1 in indented and index not in indented) or index + 1 in continued
+        stays = last < _KEPT_WHOLE or index < 2 or index > last - 2 or leads_on
         rows.append(_row(table, widths, index, stays, index in indented))
     rules = _rule("top", 8) + _rule("bottom", 8) + _rule("insideH", 2, "DDE2E8")
     margins = "".join(f'<w:{side} w:w="70" w:type="dxa"/>' for side in ("left", "right"))
@@ -179,7 +180,7 @@ def _widths(table: Table) -> list[float]:
         longest = max(map(_digits, cells), default=0) + 3 * bool(index == 0 and table.indented)
         word = 1.1 * max(map(_digits, head.split()), default=0)
         needed.append(_PADDING + _DIGIT * max(word, min(longest, 16) if index in table.text_columns else longest))
-        wanted.append(max(needed[-1], _PADDING + _DIGIT * max(longest, min(1.1 * _digits(head), 30))))
+        wanted.append(max(_WIDER_FONT * needed[-1], _PADDING + _DIGIT * max(longest, min(1.1 * _digits(head), 30))))
     if sum(needed) >= _WIDTH:
         return [width * _WIDTH / sum(needed) for width in needed]
     share = min(1, (_WIDTH - sum(needed)) / (sum(wanted) - sum(needed) or 1))

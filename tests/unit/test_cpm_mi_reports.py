@@ -180,8 +180,9 @@ def test_an_mi_section_has_labels_and_no_formulas(mi):
 def test_a_trial_s_sentence_gives_the_per_cent_change_of_logged_values_too(mi):
     rows = pd.DataFrame({"arm": ["placebo", "drug A"] * 4, "IL5": [10, 2, 20, 4, 40, 8, 80, 16.0]})
     logged = mi(rows.assign(IL5=np.log10(rows["IL5"])), {"IL5": {"scale": "linear"}}, already_logged="log10")
-    for _, section in mi(rows), logged:
-        assert re.match(r"IL-5 was 80.0% lower \(95% CI .*\) with Alpha than with Sugar", section.headline.sentences[0])
+    for (_, section), subject in (mi(rows), "IL-5"), (logged, "IL-5, back-transformed from its logarithm,"):
+        sentence = section.headline.sentences[0]
+        assert re.match(rf"{subject} was 80.0% lower \(95% CI .*\) with Alpha than with Sugar", sentence)
         assert section.headline.table.rows[0][3] == "-80%"
 
 

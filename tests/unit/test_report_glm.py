@@ -152,7 +152,7 @@ def test_cox_with_a_derived_exposure_and_missing_values(data, tmp_path):
     result = fit(gaps, exposures=["total"], derived={"total": "a + b"}, **keys)
     text, rows = page_text(result, tmp_path)
     assert f"{data.died.sum()} events" in text and f"person-time of {data.time.sum():,.0f}" in text
-    assert "“total” is Arsenic plus Barium." in text and "missing at random" in text
+    assert "“total” is Arsenic plus Barium." in text and "being missing depends neither on the outcome" in text
     assert "Tests of proportional hazards" in text and "maximised the outcome's likelihood" in text
     assert has_interval(rows, ["total"], headline_row(result.estimates, term="total"), np.exp)
 

@@ -172,7 +172,8 @@ def _require_positive(parsed: Parsed, lower: np.ndarray, upper: np.ndarray) -> N
     parsed.refuse(
         bad & detected,
         "has values that are not positive, which the log scale cannot take",
-        f"If they are non-detects, give {key}.limit, and with a flag column also `words: {{below: 0}}`. {linear}",
+        f"If they are non-detects, give {key}.limit, and with a flag column also `words: {{below: 0}}`. List a code "
+        f"such as -999 in {key}.words.missing. {linear}",
     )
     bad &= ~detected
     for role in LIMITS:

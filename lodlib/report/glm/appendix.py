@@ -51,7 +51,7 @@ def _tails(view: View) -> Iterator[Block]:
         columns = {
             "Exposure": map(view.term_label, first["term"], first["exposure"]),
             "Resting on the tail": map(percent, first["tail_share"]),
-            **dict(zip(heads, texts.tolist(), strict=True)),
+            **{head: cells for head, cells in zip(heads, texts.tolist(), strict=True) if set(cells) != {DASH}},
             "Largest move": [DASH if np.isnan(move) else f"{move:.2f}" for move in moves],
         }
         note = (

@@ -29,7 +29,7 @@ _HANDLING = {
     "failed": "Not analysed",
 }
 _NOT_ESTIMABLE, _WHY = "Not estimable", "The warnings say why an effect is not estimable."
-_ESTIMATED_CUTS = "A cut point beyond the limit was not seen, and is the model's estimate."
+_FITTED = "Percentiles here are those of the fitted distribution, and can differ a little from the descriptive table's."
 
 
 def outcome(view: View) -> list[Block]:
@@ -88,9 +88,7 @@ def exposures(view: View) -> list[Block]:
     blocks: list[Block] = [Table.of_columns(caption, columns, (0, 1), " ".join(note))]
     if scored := [name for name in view.listed if view.kind(name) == "scores" and name in view.groups]:
         lines = [[view.label(name), "; ".join(map(group_range, view.groups[name]))] for name in scored]
-        blocks.append(
-            Table(f"The {view.quantile}s of each exposure.", ["Exposure", "Groups"], lines, (0, 1), _ESTIMATED_CUTS)
-        )
+        blocks.append(Table(f"The {view.quantile}s of each exposure.", ["Exposure", "Groups"], lines, (0, 1), _FITTED))
     return blocks
 
 
@@ -155,7 +153,7 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
     if any(line.comparison.startswith("per 2.72-fold") for line in lines):
         notes.append("A 2.72-fold rise is one unit of the natural logarithm.")
     if any(line.comparison.startswith("per IQR") for line in lines):
-        notes.append("IQR: the interquartile range, from the 25th to the 75th percentile.")
+        notes.append(f"IQR: the interquartile range, from the 25th to the 75th percentile. {_FITTED}")
     grouped = [view.exposures[line.exposure] for line in lines if line.kind == "categories"]
     if view.counts_groups and any(about.handling == "modelled" for about in grouped):
         notes.append("A non-detect counts towards each group by its chance of lying there.")
@@ -200,7 +198,7 @@ def covariates(view: View) -> list[Block]:
         return []
     names = without_repeats(rows[["name", "comparison"]].to_numpy().tolist())
     cells = zip(names, view.cells(rows), map(p_value, rows["p_value"]), strict=True)
-    note = "The model was built for the exposures, so these need not be the covariates' own total effects."
+    note = "The model was built for the exposures. Unless a covariate was randomised, its total effect may differ."
     table = Table(
         f"{view.measure}, by the other terms of the model.",
         ["Covariate", "Comparison", view.scale.title(view.confidence), "p"],

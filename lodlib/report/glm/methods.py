@@ -115,11 +115,13 @@ def _terms(view: View) -> Iterator[str]:
         )
     if names := view.named("categories"):
         yield (
-            f"{subject(names)} were cut into {view.quantile}s, with the lowest as the reference; groups that could "
-            "not be told apart were merged. Trend was tested by entering the group's number as a continuous term."
+            f"{subject(names)} were cut into {view.quantile}s, with the lowest as the reference. Trend was tested by "
+            "entering the group's number as a continuous term."
         )
     if names := view.named("scores"):
         yield f"{subject(names)} were cut into {view.quantile}s, which entered as the scores 0, 1, 2 and so on."
+    if merged := [name for name, groups in view.groups.items() if len(groups) < settings.group_count]:
+        yield f"For {_listed(view, merged)}, indistinguishable groups were merged and given their mean number."
     if settings.per == "iqr" or view.named("categories", "scores"):
         weighted = "weighted " * bool(view.details.account.weights)
         yield f"Percentiles came from each exposure's estimated {weighted}distribution, allowing for non-detects."
@@ -217,7 +219,7 @@ def _first_stage(view: View, method: str, modelled: list[str]) -> Iterator[str]:
             "residuals' distribution from the self-consistent estimator for doubly censored data."
         )
     if COPULA in view.estimated and details.rounded:
-        yield "The copula method's curves took tied values as spread evenly over their intervals."
+        yield "For that distribution, the copula method spread rounded values over the range that rounds to them."
     if settings.missing_exposures == "model" and any(row.missing for row in view.exposures.values()):
         yield (
             "A missing exposure was treated as a value without bounds. This assumes that, given the covariates, being "

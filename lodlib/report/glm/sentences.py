@@ -54,7 +54,8 @@ def _count(view: View) -> str:
     judged = view.main_tests["judged"].dropna()
     clear = [view.marked_label(name) for name in judged.index[judged < view.threshold]]
     alone = " taken one at a time" if view.settings.one_at_a_time else ""
-    rule = f"p < {view.threshold:g}, {'' if view.settings.adjustment else 'not '}adjusted for multiple testing"
+    trend = " for trend" * bool(view.named("categories") and not view.named("linear", "scores", "spline"))
+    rule = f"p < {view.threshold:g}{trend}, {'' if view.settings.adjustment else 'not '}adjusted for multiple testing"
     count = "none was clearly" if not clear else "1 was" if len(clear) == 1 else f"{len(clear):,} were"
     names = f": {sentence_list(clear, _MOST_NAMED)}" if len(clear) > 1 else ""
     return (
@@ -69,8 +70,7 @@ def _effect(view: View, line: Line, named: bool = True) -> str:
     Unless they are to be `named`, the sentence has given the outcome and the exposure already.
     """
     subject = f"the {view.scale.name.lower()}" + f" for {view.outcome}" * named if view.scale.ratio else view.outcome
-    estimate, low, high = view.numbers([line]).loc[0, WALD]
-    start = f"{subject} was {view.scale.phrase(estimate, low, high, view.settings.confidence)}"
+    start = f"{subject} was {_size(view, line)}"
     of = f" of {line.subject}" * named
     match line.kind:
         case "joint":
@@ -86,8 +86,14 @@ def _effect(view: View, line: Line, named: bool = True) -> str:
             return f"{start} in {groups}{_tested(view, line, {'trend': 'a trend'})}"
         case "spline":
             tested = _tested(view, line, {"overall": "any association", "nonlinear": "non-linearity"})
-            return f"{start} at the 75th percentile{of} against the median{tested}"
+            at_25th = _size(view, replace(line, term="P25"))
+            return f"{start} at the 75th percentile{of} and {at_25th} at the 25th, against the median{tested}"
     return f"{start} {line.comparison}{of}"
+
+
+def _size(view: View, line: Line) -> str:
+    estimate, low, high = view.numbers([line]).loc[0, WALD]
+    return view.scale.phrase(estimate, low, high, view.settings.confidence)
 
 
 def _tested(view: View, line: Line, tests: dict[str, str]) -> str:

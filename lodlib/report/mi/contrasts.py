@@ -66,7 +66,9 @@ def clearest(rows: pd.DataFrame, most: int) -> pd.Index:
 def sentences(view: View, rows: pd.DataFrame) -> list[str]:
     best, count, alpha = rows.loc[clearest(rows, 1)[0]], rows["p_value"].count(), 1 - view.settings.confidence
     size = view.scale(best["biomarker"]).phrase(best.estimate, best.conf_low, best.conf_high, view.settings.confidence)
-    finding = f"{best['label']} was {size} with {best['arm_label']} than with {view.reference}"
+    about = view.result.details.biomarkers[best["biomarker"]]
+    subject = best["label"] + ", back-transformed from its logarithm," * bool(about.base and about.scale == "linear")
+    finding = f"{subject} was {size} with {best['arm_label']} than with {view.reference}"
     if count == 1:
         return [f"{finding}; {p_equals(best['p_value'])}."]
     below = f"{(rows['p_adjusted'] < alpha).sum():,}" if best["p_adjusted"] < alpha else "none"
