@@ -24,7 +24,7 @@ from lodlib.estimators.two_stage.estimate import fit_two_stage
 from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.kaplan_meier import residual_curves
 from lodlib.estimators.two_stage.likelihood import PseudoLikelihood
-from lodlib.estimators.two_stage.marginal import Importance, marginal_nodes
+from lodlib.estimators.two_stage.marginal import Atoms, Importance
 from lodlib.estimators.two_stage.methods import StageOne, by_copula, by_joint_km, by_marginal
 from lodlib.estimators.two_stage.outcome_model import OutcomeModel, Quantity, Term
 from lodlib.estimators.two_stage.quadrature import Quadrature
@@ -397,6 +397,6 @@ def test_sampling_reaches_the_tail_that_an_outlying_outcome_points_to():
     sampled = fit_two_stage(task, 1)
     assert sampled.importance.stretch.max() > 2
     quadrature = task.quadrature(4, np.random.default_rng(0))
-    every_atom = marginal_nodes(exposures, stage.fit, quadrature, sampled.importance, np.inf)
+    every_atom = Atoms.of(exposures, stage.fit).nodes(quadrature, sampled.importance, np.inf)
     exact = task.fit(every_atom, sampled.basis, sampled.outcome.coefficients, 1.0)
     assert np.abs((sampled.outcome.coefficients - exact.coefficients) / exact.naive_errors).max() < 0.02

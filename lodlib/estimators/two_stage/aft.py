@@ -77,10 +77,11 @@ def _subtract_fit(time: np.ndarray, x: np.ndarray, slopes: np.ndarray, residuals
 
     This is not a BLAS product, whose rounding varies by row: equal rows must give tied residuals.
     """
-    for i in range(len(x)):
+    n, q = x.shape
+    for i in range(n):
         for j in range(len(time)):
             fitted = 0.0
-            for a in range(x.shape[1]):
+            for a in range(q):
                 fitted += x[i, a] * slopes[j, a]
             residuals[j, i] = time[j, i] - fitted
 

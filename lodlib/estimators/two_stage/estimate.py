@@ -19,9 +19,9 @@ _POINTS = (32, 64, 128, 256, 512, 1024, 2048, 4096)
 # Up to this many points, or numbers in the nodes, the reported estimate is held to a tenth of the target.
 _CHEAP_POINTS, _CHEAP_NUMBERS = 1024, 10_000_000
 _AFFORDABLE = 800_000_000  # numbers in the nodes, of 4 bytes each, beyond which the points are not doubled again
-# Newton's last step for a published method, in squared standard errors. The pilot fit is only a start. Afterwards, a
-# step of s standard errors leaves an error of about s^2 / sqrt(n).
-_PILOT_STEP, _LAST_STEP = 1.0, 1e-3
+# Newton's last step for a published method, of s standard errors, leaves an error of about s^2 / sqrt(n) of them.
+_NEWTON_ERROR = 5e-5
+_PILOT_STEP = 1.0  # as s^2; the pilot fit is only a start
 _REPLICATE_ERROR = 0.05  # standard errors; as noise in a replicate, it widens an interval by 0.1%
 
 
@@ -76,7 +76,8 @@ def _fit_at(
 ) -> tuple[OutcomeFit, int]:
     """Stage 2, and the count of numbers in its nodes."""
     nodes = task.nodes(quadrature, importance)
-    fit = task.fit(nodes, basis, start.coefficients, start.sigma, _LAST_STEP if task.published else TIGHT)
+    last_step = _NEWTON_ERROR * math.sqrt(len(nodes.counts)) if task.published else TIGHT
+    fit = task.fit(nodes, basis, start.coefficients, start.sigma, last_step)
     return fit, len(nodes.deviations) + len(nodes.weights)
 
 

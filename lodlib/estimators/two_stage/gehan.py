@@ -55,7 +55,7 @@ def _minimise(
         detected += weights[i] * (side[i] <= 0)
         mean += weights[i] * time[i]
     for i in range(n):
-        squares += weights[i] * (time[i] - mean / total) ** 2
+        squares += weights[i] * (time[i] - mean / total) * (time[i] - mean / total)
     spread = math.sqrt(squares / total)
     slopes, trial, direction, gradient, new_gradient = state[0], state[1], state[2], state[3], state[4]
     inverse = state[5:]  # of the Hessian
@@ -149,7 +149,7 @@ def _argsort(values: np.ndarray, order: np.ndarray, ordered: np.ndarray, bucket:
         first[i] = 0
     per_unit = (n - 1) / (most - least) if 1e-200 < most - least < np.inf else 0.0
     for i in range(n):
-        bucket[i] = int((values[i] - least) * per_unit) if per_unit else 0
+        bucket[i] = (values[i] - least) * per_unit if per_unit else 0.0
         first[bucket[i] + 1] += 1
     for i in range(n):
         first[i + 1] += first[i]

@@ -12,6 +12,7 @@ import numpy as np
 from lodlib.estimators.jit import kernel
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.exposures import Exposures
+from lodlib.estimators.two_stage.kaplan_meier import Curve
 from lodlib.estimators.two_stage.nodes import Nodes
 from lodlib.estimators.two_stage.quadrature import LEVELS, Quadrature
 
@@ -50,44 +51,53 @@ class Importance:
         return Importance(np.where(stretch > 1.3, np.minimum(stretch, 8), 1.0), np.where(hard, 8, self.boost.clip(1)))
 
 
-def marginal_nodes(
-    exposures: Exposures,
-    first_stage: FirstStage,
-    quadrature: Quadrature,
-    importance: Importance,
-    enumerate_up_to: float | None = None,
-) -> Nodes:
-    """Enumerate a row's combinations of atoms if they are few, and otherwise sample them at Sobol points."""
-    side, bounds = exposures.side, exposures.bounds(first_stage.residuals)
-    curves = [curve if len(curve.atoms) <= _MANY_ATOMS else curve.coarsened(_RUNS) for curve in first_stage.curves]
-    reaches = [curve.reach(bounds[j], side[j]) for j, curve in enumerate(curves)]
-    combinations = np.where(side, [stop - low for low, stop in reaches], 1.0).prod(axis=0)
-    sampled = importance.per_row(quadrature, side)
-    enumerated = combinations <= (sampled if enumerate_up_to is None else enumerate_up_to)
-    nodes = Nodes.empty(np.where(enumerated, combinations, sampled).astype(np.int64), side != 0)
-    dimension, stride = np.zeros(len(sampled), np.int64), np.ones(len(sampled), np.int64)
-    for j, curve in enumerate(curves):
-        sign = exposures.sign[j]
-        _place(
-            sign * curve.atoms,
-            curve.masses,
-            np.zeros(len(curve.masses) + 1),
-            np.empty(4 * len(curve.masses) + 1, np.uint32),
-            np.empty(sampled.max()),
-            *reaches[j],
-            sign * first_stage.residuals[j],
-            side[j],
-            enumerated,
-            dimension,
-            stride,
-            importance.stretch,
-            *quadrature.arrays(),
-            nodes.first,
-            nodes.weights,
-            nodes.start[j],
-            nodes.deviations,
-        )
-    return nodes
+@dataclass(frozen=True)
+class Atoms:
+    """The atoms beyond each row's limits."""
+
+    exposures: Exposures
+    residuals: np.ndarray  # (p, n) at the limit where censored
+    curves: list[Curve]
+    reaches: list[tuple[np.ndarray, np.ndarray]]  # per exposure, each row's range of atoms
+    combinations: np.ndarray  # (n,) of one atom for each censored exposure
+
+    @classmethod
+    def of(cls, exposures: Exposures, first_stage: FirstStage) -> "Atoms":
+        side, bounds = exposures.side, exposures.bounds(first_stage.residuals)
+        curves = [curve if len(curve.atoms) <= _MANY_ATOMS else curve.coarsened(_RUNS) for curve in first_stage.curves]
+        reaches = [curve.reach(bounds[j], side[j]) for j, curve in enumerate(curves)]
+        combinations = np.where(side, [stop - low for low, stop in reaches], 1.0).prod(axis=0)
+        return cls(exposures, first_stage.residuals, curves, reaches, combinations)
+
+    def nodes(self, quadrature: Quadrature, importance: Importance, enumerate_up_to: float | None = None) -> Nodes:
+        """Enumerate a row's combinations if they are few, and otherwise sample them at Sobol points."""
+        side = self.exposures.side
+        sampled = importance.per_row(quadrature, side)
+        enumerated = self.combinations <= (sampled if enumerate_up_to is None else enumerate_up_to)
+        nodes = Nodes.empty(np.where(enumerated, self.combinations, sampled).astype(np.int64), side != 0)
+        dimension, stride = np.zeros(len(sampled), np.int64), np.ones(len(sampled), np.int64)
+        for j, curve in enumerate(self.curves):
+            sign = self.exposures.sign[j]
+            _place(
+                sign * curve.atoms,
+                curve.masses,
+                np.zeros(len(curve.masses) + 1),
+                np.empty(4 * len(curve.masses) + 1, np.uint32),
+                np.empty(sampled.max()),
+                *self.reaches[j],
+                sign * self.residuals[j],
+                side[j],
+                enumerated,
+                dimension,
+                stride,
+                importance.stretch,
+                *quadrature.arrays(),
+                nodes.first,
+                nodes.weights,
+                nodes.start[j],
+                nodes.deviations,
+            )
+        return nodes
 
 
 @kernel

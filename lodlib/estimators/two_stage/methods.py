@@ -16,7 +16,7 @@ from lodlib.estimators.two_stage.copula import Copula, copula_nodes
 from lodlib.estimators.two_stage.exposures import Exposures
 from lodlib.estimators.two_stage.joint_nodes import joint_nodes
 from lodlib.estimators.two_stage.likelihood import fit_likelihood, node_posterior
-from lodlib.estimators.two_stage.marginal import Importance, marginal_nodes
+from lodlib.estimators.two_stage.marginal import Atoms, Importance
 from lodlib.estimators.two_stage.mean_equation import expected_design, fit_mean
 from lodlib.estimators.two_stage.nodes import Nodes
 from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
@@ -89,7 +89,7 @@ def by_marginal(stage: StageOne, model: OutcomeModel) -> Integrand:
     return Integrand(
         exposures,
         model,
-        lambda at, importance: marginal_nodes(exposures, stage.fit, at, importance),
+        Atoms.of(exposures, stage.fit).nodes,
         published=True,
         fixed_sigma=_complete_case_sigma(exposures, model),
         adapts=not isinstance(model.outcome, Survival),
