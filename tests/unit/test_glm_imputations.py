@@ -1,8 +1,12 @@
 """The completed data sets of glm analyses of simulated data."""
 
 import numpy as np
+import pandas as pd
+import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
+
+from lodlib.estimators.linear import fit_random_intercept
 
 
 def test_draws_are_continuous_and_within_their_rows_bounds(glm, small_cohort, glm_outcome):
@@ -45,3 +49,43 @@ def test_the_sets_recover_the_uncensored_fit(glm, large_cohort):
     whole = smf.ols("y ~ x + sex + np.log(a) + np.log(c)", large_cohort).fit()
     fits = [smf.ols("y ~ x + sex + np.log(A) + np.log(C)", own).fit().params for _, own in sets.groupby("_Imputation_")]
     assert_allclose((np.mean(fits, axis=0) - whole.params) / whole.bse, 0, atol=1.5)
+
+
+def censored(logs):
+    values = np.exp(logs)
+    limit = np.quantile(values, 0.4)
+    return np.where(values < limit, f"<{limit}", values.astype(str))
+
+
+def test_the_sets_allow_for_a_spread_that_varies_with_the_exposure(glm):
+    rng = np.random.default_rng(3)
+    a = rng.normal(size=20_000)
+    data = pd.DataFrame({"A": censored(a), "y": 0.5 * a + np.exp(-0.4 * a) * rng.normal(size=len(a))})
+    sets = glm(data, exposures=["A"], covariates=[], imputations=3).tables["imputations_sas"]
+    slopes = [np.polyfit(np.log(own.A), own.y, 1)[0] for _, own in sets.groupby("_Imputation_")]
+    assert abs(np.mean(slopes) - np.polyfit(a, data.y, 1)[0]) < 0.02
+
+
+@pytest.mark.parametrize("correlation", [0.6, 1.0], ids=["at each visit", "once per person"])
+def test_the_sets_of_repeated_visits_recover_the_uncensored_mixed_model(glm, correlation):
+    rng, person = np.random.default_rng(4), np.repeat(np.arange(2500), 3)
+    a = correlation**0.5 * rng.normal(size=2500)[person] + (1 - correlation) ** 0.5 * rng.normal(size=len(person))
+    y = 0.5 * a + rng.normal(size=2500)[person] + 0.6 * rng.normal(size=len(person))
+    data = pd.DataFrame({"person": person, "A": censored(a), "y": y})
+    sets = glm(data, exposures=["A"], covariates=[], cluster="person", imputations=3).tables["imputations_sas"]
+    draws = np.log(sets.A.to_numpy().reshape(3, -1))
+
+    def slope(x):
+        return fit_random_intercept(np.column_stack([np.ones(len(x)), x]), y[None], person).coefficients[0, 1]
+
+    assert abs(np.mean([slope(each) for each in draws]) - slope(a)) < 0.03
+    assert_allclose([np.corrcoef(each[0::3], each[1::3])[0, 1] for each in draws], correlation, atol=0.04)
+    assert (draws[:, 0::3] == draws[:, 1::3]).all() == (correlation == 1)
+
+
+def test_draws_in_clusters_stay_within_their_bounds(glm, small_cohort, glm_outcome):
+    data = small_cohort.assign(person=small_cohort.index // 3)
+    sets = glm(data, cluster="person", imputations=2, **glm_outcome).tables["imputations_sas"]
+    below, draws = data.A.str.startswith("<").to_numpy(), sets.A.to_numpy().reshape(2, -1)
+    assert (draws[:, below] < data.a[~below].min()).all() and len(np.unique(draws[:, below])) > 1.9 * below.sum()
+    assert_allclose(draws[:, ~below], np.tile(data.a[~below], (2, 1)))
