@@ -181,3 +181,14 @@ def test_two_nhanes_cycles_give_a_weighted_analysis(public_data, tmp_path):
     assert (config["measurements"]["URXUCD"], len(config["measurements"])) == (cadmium, 13)
     for analysis in config["analyses"].values():
         assert [analysis[key] for key in ("weights", "strata", "cluster")] == ["WTSA2YR / 2", "SDMVSTRA", "SDMVPSU"]
+
+
+@pytest.mark.parametrize("counter", ["", "No"])
+def test_files_are_never_joined_on_their_row_numbers(tmp_path, counter):
+    lab, people = f"{counter},mother,Hg\n1,a,<1\n2,b,2\n3,c,3\n", f"{counter},mother,y\n1,c,5\n2,a,6\n3,b,4\n"
+    assert draft_of(tmp_path, lab=lab, people=people)["data"]["join_on"] == "mother"
+
+
+def test_adams_text_result_is_preferred_where_it_holds_the_signs(tmp_path):
+    text = "USUBJID,PARAMCD,AVAL,AVALC\nA,CRP,0.25,<0.5\nA,IL6,2,2\nB,CRP,3,3\nB,IL6,4,4\n"
+    assert draft_of(tmp_path, adlb=text)["data"]["long"]["value"] == "AVALC"

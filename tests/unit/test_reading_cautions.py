@@ -162,3 +162,30 @@ def test_the_fill_of_a_batch_with_a_higher_limit_is_found_among_the_detected_val
     true = np.exp(np.random.default_rng(1).normal(size=120)).round(3)
     limit = np.resize([0.05, 0.8], 120)
     assert "pile up near the minimum, at 0.4," in warnings({}, x=np.where(true < limit, limit / 2, true))
+
+
+LOGNORMAL = np.exp(np.random.default_rng(2).normal(size=300)).round(3)
+
+
+def test_a_flag_that_stands_only_beside_blanks_is_not_passed_over():
+    columns = {"x": np.where(LOGNORMAL < 0.5, np.nan, LOGNORMAL), "f": np.where(LOGNORMAL < 0.5, "Y", "N")}
+    spec = {"limit": 0.5, "below": {"f": 1}}
+    assert f"({(LOGNORMAL < 0.5).sum()} rows). These results were read as missing" in warnings(spec, **columns)
+    assert not warnings(spec | {"below": {"f": "Y"}}, **columns)
+    assert not warnings(spec | {"words": {"missing": "Y"}}, **columns)
+
+
+@pytest.mark.parametrize("limits", [[0.5, 0.6], [0.4, 0.5, 0.6], [12]])
+def test_the_substitutes_of_several_batches_do_not_hide_each_other(limits):
+    limit = np.resize(limits, len(LOGNORMAL))
+    assert "pile up" in warnings({}, x=np.where(limit > LOGNORMAL, limit / 2, LOGNORMAL))
+
+
+def test_a_limit_above_all_of_many_detected_values_is_found():
+    assert "limit 50 lies above every" in warnings({}, x=np.where(LOGNORMAL < 0.5, "<50", LOGNORMAL.astype(str)))
+
+
+def test_cells_flagged_as_above_are_held_against_the_upper_limit():
+    columns = {"x": LOGNORMAL.clip(max=3), "f": (LOGNORMAL > 3) * 1}
+    assert "above the upper limit lies under it" in warnings({"upper_limit": 30, "above": {"f": 1}}, **columns)
+    assert not warnings({"upper_limit": 3, "above": {"f": 1}}, **columns)

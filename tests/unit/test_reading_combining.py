@@ -196,3 +196,26 @@ def test_duplicate_results_are_never_averaged(policy, lead, left_out):
     table, found = read({"file": "a.csv", "long": {**LAYOUT, "duplicates": policy}}, Pb={})
     assert_equal(found["Pb"].upper, pd.array([1, None, lead]).to_numpy(float, na_value=NAN))
     assert table.flow[1].left_out == left_out
+
+
+def rows(header, lines):
+    return "\n".join([header, *lines, ""])
+
+
+def test_a_join_warns_of_keys_that_mostly_differ_but_not_of_a_subsample():
+    write(a=rows("id,x", (f"S{i:02},1" for i in range(30))), b=rows("id,y", (f"S{i},2" for i in range(30))))
+    assert "Only 20 values of id are in all" in read(JOIN)[0].warnings[0]
+    write(b=rows("id,y", (f"S{i:02},2" for i in range(9))))
+    assert not read(JOIN)[0].warnings
+
+
+def test_a_join_warns_if_another_identifier_pairs_the_rows_differently():
+    write(
+        a=rows("id,who,x", (f"{i},S{i},1" for i in range(8))), b=rows("id,who,y", (f"{i},S{7 - i},2" for i in range(8)))
+    )
+    assert "same values of 'who'" in read(JOIN)[0].warnings[0]
+
+
+def test_a_value_to_keep_that_never_occurs_is_named():
+    write(a="sex,x\nF,1\nM,2\n")
+    assert "data.keep names 'Male'" in read({"file": "a.csv", "keep": {"sex": ["F", "Male"]}})[0].warnings[0]

@@ -90,6 +90,8 @@ def test_limits_and_summaries_are_left_out_and_counted(above, below):
     ("content", "row"),
     [
         (HEADER + SAMPLES + ",,4.5,4.25\n", 10),
+        (HEADER + "Sensitivity,,0.1,0.2\n" + SAMPLES, 2),
+        (HEADER + SAMPLES + "All samples,,4.5,4.25\n", 10),
         (HEADER + SAMPLES.replace("S", "") + "Mittelwert,,4.5,4.25\n", 10),
         (HEADER + SAMPLES * 2 + "LOD,,1,1\n" + "".join(f"T{row},field,1,1\n" for row in range(40)), 18),
     ],
@@ -102,7 +104,8 @@ def test_doubtful_rows_are_warned_of(content, row):
 def test_samples_that_mention_a_limit_are_samples():
     table = read("id,note,Hg\nS1,LOD raised by dilution,1\nS2,,2\nS3,,3\nS4,mean of two,4\n")
     assert (len(table.frame), table.warnings) == (4, [])
-    assert len(read(HEADER + SAMPLES.replace("S", "MDL-")).frame) == 8
+    assert all(len(read(HEADER + SAMPLES.replace("S", start)).frame) == 8 for start in ("MDL-", "MDL ", "LOR_a"))
+    assert not read(HEADER + SAMPLES + "C1,control,1,2\nC2,control,2,3\n").warnings
     assert not read(HEADER + SAMPLES + HEADER + SAMPLES.replace("S", "T")).warnings
 
 
@@ -110,6 +113,7 @@ def test_samples_that_mention_a_limit_are_samples():
     "second",
     [
         HEADER + SAMPLES,
+        HEADER + "".join(reversed(SAMPLES.splitlines(keepends=True))),
         "\n" + HEADER + "QC1,qc,1,1\n",
         "\nBlanks\nname,kind,mercury,cadmium\nB1,blank,1,1\nB2,blank,1,1\n",
     ],
@@ -135,6 +139,7 @@ def test_fixed_width():
     assert table.frame.fillna("").to_numpy().tolist() == [[1, "12.5", "a"], [2, "", "b"], [10, "<0.10", ""]]
     assert table.row_numbers().tolist() == [1, 2, 4]
     assert len(read(" id   Hg\n" + FIXED, fixed_width=SPANS, header_row=1).frame) == 3
+    assert read(FIXED + "Sum 12.5\n", fixed_width=SPANS).flow[-1].left_out == 1
     with pytest.raises(InputError, match="cut short"):
         read(FIXED + " 11 1", fixed_width=SPANS)
     for span in ([8, 4], [20, 22]):

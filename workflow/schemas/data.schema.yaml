@@ -33,8 +33,8 @@ $defs:
         maxProperties: 1000
       part_column: {description: Name of the new column that tells the parts apart. By default `part`., type: string}
       sheet: &sheet {description: 'Name of the sheet, or its position from 1.', type: [string, integer]}
-      header_row: &header_row {description: 'Row of the column names, from 1.', type: integer, minimum: 1}
-      last_row: &last_row {description: 'The last row to read, as a spreadsheet numbers it.', type: integer, minimum: 1}
+      header_row: &header_row {description: 'Row of the column names, from 1.', type: integer, minimum: 1, maximum: 1000000000}
+      last_row: &last_row {description: 'The last row to read, as a spreadsheet numbers it.', type: integer, minimum: 1, maximum: 1000000000}
       fixed_width:
         description: For a text file without separators, each column's first and last character, counting from 1.
         type: object
@@ -42,17 +42,17 @@ $defs:
         additionalProperties:
           description: The first and last character, such as [1, 6].
           type: array
-          items: {type: integer, minimum: 1}
+          items: {type: integer, minimum: 1, maximum: 1000000000}
           minItems: 2
           maxItems: 2
       skip_rows: &skip_rows
         description: Rows that are not data, by the numbers that a spreadsheet shows.
         type: array
-        items: {type: integer, minimum: 1}
+        items: {type: integer, minimum: 1, maximum: 1000000000}
       keep_rows:
         description: Rows that are samples although they look like totals, units or footnotes.
         type: array
-        items: {type: integer, minimum: 1}
+        items: {type: integer, minimum: 1, maximum: 1000000000}
       encoding: &encoding {description: 'Encoding of the text, such as utf-8 or cp1252.', type: string}
       separator: &separator
         description: One character, or the word tab or space.

@@ -29,14 +29,17 @@ class Layout:
 
 def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
     """`wanted` are folded names that the config expects in the header."""
+    filled = np.flatnonzero(grid.present.any(axis=0))
+    in_reach = filled < source.get("last_row", np.inf)
+    listed = np.isin(filled + 1, source.get("skip_rows", [])) | ~in_reach
+    kept = np.array(source.get("keep_rows", []), int) - 1
     if "fixed_width" in source:
         header = source.get("header_row", 0) - 1
         body = np.flatnonzero(grid.widths)
         body = body[body > header]
-        return _layout(grid, dict(enumerate(source["fixed_width"])), body, {}, grid.description)
-    filled = np.flatnonzero(grid.present.any(axis=0))
-    in_reach = filled < source.get("last_row", np.inf)
-    listed = np.isin(filled + 1, source.get("skip_rows", [])) | ~in_reach
+        names = dict(enumerate(source["fixed_width"]))
+        others = rows_beside_data(grid, filled[(filled > header) & ~listed], list(names), kept)
+        return _layout(grid, names, body, others, grid.description)
     if "header_row" in source:
         header = _declared_header(grid, source, filled)
     else:
@@ -50,7 +53,6 @@ def find_layout(grid: Grid, source: Source, wanted: set[str]) -> Layout:
 
     repeated = _repeats_of_header(grid, titles, data)
     data = np.setdiff1d(data, repeated, assume_unique=True)
-    kept = np.array(source.get("keep_rows", []), int) - 1
     blocks = later_blocks(grid, data, repeated, kept)
     others = rows_beside_data(grid, data, used, kept)
     data = np.setdiff1d(data, [at for positions in others.values() for at in positions], assume_unique=True)

@@ -35,8 +35,9 @@ _SIGNATURES = {
 }
 _SUFFIXES = {".sas7bdat": "sas7bdat", ".dta": "dta", ".por": "por", ".xpt": "xport", ".sav": "sav"}
 _NOT_READ = {
-    rb"(?i)(\xef\xbb\xbf)?\s*(<(!doctype|html|\?xml)|version https://git-lfs)": (
-        "is a web page or a link, not a table. If it was downloaded, download the data file itself."
+    rb"(?i)(\xef\xbb\xbf)?\s*(<(!doctype|html|table|\?xml)|version https://git-lfs)": (
+        "is a web page or a link, not a table. If it was downloaded, download the data file itself. If a "
+        "spreadsheet program opens it, save it there as CSV or xlsx."
     ),
     rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd": "is packed with another program than gzip. Unpack it.",
     rb"\*\*COMPRESSED\*\*": "was made by SAS's PROC CPORT, which only SAS reads. Save it as sas7bdat or CSV.",

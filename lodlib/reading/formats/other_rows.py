@@ -65,7 +65,11 @@ class _Edges:
         return self.fits(at, column, pattern) and is_word(row[column]) and self.is_rare(at, column, most)
 
     def fits(self, at: int, column: int, pattern: re.Pattern[str]) -> bool:
-        return pattern.fullmatch(fold(self.rows[at][column]).rstrip(":")) is not None
+        """Unless most rows start with the same letters, as the samples MDL 1, MDL 2 and so on do."""
+        cell = self.rows[at][column]
+        alike = sum(row[column][:3] == cell[:3] for row in self.rows.values())
+        is_usual = alike > max(len(self.rows) / 2, _EDGE / 2) or alike == len(self.rows)
+        return not is_usual and pattern.fullmatch(fold(cell).rstrip(":")) is not None
 
     @property
     def numbered(self) -> bool:
@@ -157,11 +161,16 @@ def _odd_identifiers(grid: Grid, column: int, data: np.ndarray, is_first: bool) 
         return []
     odd = matches(cells, _SURELY_NO_NAME).copy()
     if is_first and not matches(cells[:1000], r"^[<>]|[0-9][.,][0-9]+$").any():  # else it holds results
-        whole = matches(cells, "^[0-9]+$")
-        unlike = ~whole if whole.mean() > 0.7 else ~grid.present[column, data]
+        forms = pc.replace_substring_regex(cells.fill_null(""), "[0-9]+", "0").to_numpy(zero_copy_only=False)
+        usual = forms[len(forms) // 2]  # such as S0 for S017
+        is_pattern = "0" in usual and (forms == usual).mean() > 0.6
+        unlike = forms != usual if is_pattern else forms == ""
         start, stop = np.argmin(unlike), len(data) - np.argmin(unlike[::-1])
         if not unlike[start:stop].any() and pc.count_distinct(cells[start:stop]).as_py() == stop - start:
-            odd[unlike] |= np.array([not cell or is_word(cell) for cell in cells.filter(unlike).to_pylist()], bool)
+            for edge in (slice(0, start), slice(stop, None)):
+                # After S017, rows C001 and C002 are samples too, but Q1 and Q3 beside SD are not.
+                if usual == "0" or 3 * sum("0" not in form for form in forms[edge]) >= len(forms[edge]):
+                    odd[edge] |= np.array([not cell or is_word(cell) for cell in cells[edge].to_pylist()], bool)
     return data[odd].tolist()
 
 
@@ -201,10 +210,11 @@ def _headers_after_gaps(grid: Grid, data: np.ndarray, gaps: np.ndarray) -> list[
 
 
 def _samples_recur(grid: Grid, data: np.ndarray, header: int) -> bool:
-    """Whether the rows after a repeated header start with the same names as the first rows."""
-    first, later = data[data < header][:3], data[data > header][:3]
-    names = [grid.columns[0].take(rows).to_pylist() for rows in (first, later)]
-    return len(set(names[0])) > 1 and names[0] == names[1]
+    """Whether the rows after a repeated header have the names of those before it, in any order."""
+    before, after = (grid.columns[0].take(rows).to_pylist() for rows in (data[data < header], data[data > header][:3]))
+    if len(set(before[:3])) > 1 and before[:3] == after:
+        return True
+    return len(set(before)) == len(before) > 2 and len(after) == 3 and set(after) <= set(before)
 
 
 def _shown(row: list[str]) -> str:

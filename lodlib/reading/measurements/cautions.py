@@ -17,6 +17,7 @@ _LOGARITHM = re.compile(
 )
 _CYCLES = re.compile(r"(?i:(?<![a-z])(?:d{0,2}|delta)c[tq](?:value|mean)?(?![a-z]))|C[tq](?![a-z])")  # of a PCR
 _MOST_CYCLES = 50
+_MANY = 20  # different detected values. Most results' limit cannot lie past all of so many
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,12 @@ def check_values(parsed: Parsed, limit: np.ndarray, upper_limit: np.ndarray) -> 
     flagged = np.isnan(parsed.stated) & ~parsed.by_value  # of the censored rows, those whose number may be anything
     if parsed.flagged_sides:
         check_fills(parsed, below & flagged, limit)
+    if "above" in parsed.flagged_sides:
+        parsed.warn(
+            (parsed.kind == Kind.ABOVE) & flagged & (parsed.number > 0) & (parsed.number < 0.95 * upper_limit),
+            "a value flagged as above the upper limit lies under it",
+            "The declared limit was used. Check it and its units; it may differ between batches or dilutions.",
+        )
     if parsed.unquantified.any():
         _check_quantitation(parsed, below)
     values, counts = np.unique(parsed.number[parsed.kind == Kind.DETECTED], return_counts=True)
@@ -120,15 +127,16 @@ def _check_distance(parsed: Parsed, end: _End, values: np.ndarray, beyond: np.nd
         too_far_in = too_far_out = 3 * (last - first)
     else:
         return
-    far, word = placed > last + too_far_in, "above" if end.inwards > 0 else "below"
+    margin = 0 if len(values) >= _MANY and len(placed) >= _MANY / 2 else too_far_in
+    far, word = placed > last + margin, "above" if end.inwards > 0 else "below"
     if far.sum() < max(2, len(far) / 2):  # a few diluted samples may well have high limits
         far = placed > last + 1.5 * too_far_in
     if not far.any() and len(values) >= 5 and placed.max() < first - too_far_out:
         far, word = ~far, end.side
     if far.any():
-        rows = np.flatnonzero(beyond)[far]
+        rows, is_far = np.flatnonzero(beyond)[far], not last < placed[far][0] <= last + too_far_in
         parsed.note(
-            f"the {end.role.replace('_', ' ')} {limits[rows[0]]:g} lies far {word} every detected value "
+            f"the {end.role.replace('_', ' ')} {limits[rows[0]]:g} lies {'far ' * is_far}{word} every detected value "
             f"({values.min():g} to {values.max():g}), in {len(rows):,} of {len(beyond):,} rows "
             f"({parsed.table.locate_all(rows, parsed.column)}). Check that limits and "
             "values have the same units. If a long file has a column for the limits' units, name it in "

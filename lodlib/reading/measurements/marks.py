@@ -42,6 +42,7 @@ def apply_flags(parsed: Parsed, words: Words) -> None:
     for flag_column, values in listed.items():
         parsed.warnings += table.column_warnings.get(flag_column, [])
         _check_other_flags(parsed, flag_column, values, ~has_flag)
+        _check_flags_of_blanks(parsed, flag_column, ~has_flag)
     if not has_flag.any():
         return
     marked = np.isin(parsed.kind, CENSORED)
@@ -114,6 +115,21 @@ def _check_other_flags(parsed: Parsed, flag_column: str, values: list[Any], unfl
         f"besides {wanted}, the flag column {flag_column!r} holds {_described(others)}. All these were read as "
         "detected. Add any that mark a limit to `below` or `above`, or list them in `words.detected`."
     )
+
+
+def _check_flags_of_blanks(parsed: Parsed, flag_column: str, unflagged: np.ndarray) -> None:
+    """A flag that stands only beside blank results may say why they are blank."""
+    column, words = parsed.table.frame[flag_column], parsed.spec.get("words", {})
+    explained = {"", 0.0, *_tally(column, parsed.kind == Kind.DETECTED)}
+    explained |= {flag_key(word) for meaning in ("missing", "detected") for word in as_list(words.get(meaning, []))}
+    flags = _tally(column, unflagged & (parsed.kind == Kind.MISSING))
+    others = [key for key in flags if key not in explained and parse_cell(str(key))[0] != Kind.MISSING]
+    if others:
+        parsed.note(
+            f"beside blank results, the flag column {flag_column!r} holds "
+            f"{_described(Counter({key: flags[key] for key in others}))}. These results were read as missing. Add any "
+            "flag that marks a limit to `below` or `above`, or list it in `words.missing`."
+        )
 
 
 def _tally(column: Any, rows: np.ndarray) -> Counter[float | str]:

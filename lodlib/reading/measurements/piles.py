@@ -15,8 +15,10 @@ def is_pile(values: np.ndarray, counts: np.ndarray, beyond: int) -> bool:
     `beyond` results are known to lie past that end, so the values need not thin out towards it.
     """
     size = int(counts[0])
-    if size < max(_FEWEST, _SHARE * counts.sum()) or len(values) < 4:
+    if size < max(_FEWEST, _SHARE * counts.sum()) or len(values) < 2:
         return False
+    if len(values) < 4:
+        return bool(size >= 10 * counts[1:].sum() and counts[1:].max() <= 2 and not beyond)
     if size >= 5 and _stands_apart(values, counts):
         return True
     towers = size >= 3 * counts[1:6].max()
@@ -42,7 +44,8 @@ def inner_pile(counts: np.ndarray) -> int | None:
     at = int(counts[: len(counts) // 3 + 1].argmax())
     neighbours = counts[at + 1 : at + 11]
     is_large = counts[at] >= max(10, 0.05 * counts.sum())
-    return at if is_large and len(neighbours) == 10 and counts[at] >= 5 * neighbours.max() else None
+    # Up to two of the neighbours may be the piles of further batches.
+    return at if is_large and len(neighbours) == 10 and counts[at] >= 5 * np.sort(neighbours)[-3] else None
 
 
 def _stands_apart(values: np.ndarray, counts: np.ndarray) -> bool:

@@ -53,6 +53,9 @@ def long_layout(table: Table) -> dict[str, Any] | None:
     roles = {role: found[0] for role, names in _ROLES.items() if (found := _named(table, names))}
     if not {"analyte", "value"} <= roles.keys() or frame[roles["analyte"]].dtype.kind != "O":
         return None
+    text = table.find(f"{roles['value']}C")  # CDISC's AVAL is blank or a substitute where AVALC has a sign
+    if text and frame[text].astype(str).str.match(r"\s*(?:[<>]|BL?[LO]?Q|ND\b)").any():
+        roles["value"] = text
     if not {"unit", "limit"} <= roles.keys():
         roles.pop("limit_unit", None)
     sample: list[str] = []

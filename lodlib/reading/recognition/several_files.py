@@ -28,7 +28,7 @@ def arrange(tables: Sequence[Table]) -> Arrangement:
         return Arrangement([[position] for position in everything], [])
     shared = [name for name in tables[0].frame if all(table.find(name) for table in tables)]
     shared.sort(key=lambda name: not _IDENTIFIER.fullmatch(plain(name)))
-    usable = [name for name in shared if _could_be_key(tables[0].frame[name])][:8]
+    usable = [name for name in shared if _could_be_key(tables[0].frame[name]) and not _counts_rows(tables, name)][:8]
     found = []
     for keys in (list(keys) for size in (1, 2, 3) for keys in combinations(usable, size)):
         if (arrangement := _joined_on(tables, keys)) and not arrangement.many_to_one:
@@ -44,6 +44,14 @@ def _have_same_columns(first: Table, second: Table) -> bool:
 
 def _could_be_key(column: pd.Series) -> bool:
     return column.dtype.kind != "f" or bool((column.dropna() % 1 == 0).all())
+
+
+def _counts_rows(tables: Sequence[Table], name: str) -> bool:
+    """Row numbers match in any two files, whoever is in them. R and pandas write them without a name."""
+    if re.fullmatch("|".join([*SAMPLE_NAMES[:2], ".*id"]), plain(name)):
+        return False
+    columns = [table.frame[table.column(name)] for table in tables]
+    return all(each.dtype.kind in "iuf" and each.iloc[0] in (0, 1) and (np.diff(each) == 1).all() for each in columns)
 
 
 def _joined_on(tables: Sequence[Table], keys: list[str]) -> Arrangement | None:

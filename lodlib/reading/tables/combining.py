@@ -14,6 +14,8 @@ from lodlib.reading.flags import mixed_units, shown
 from lodlib.reading.table import FlowStep, Table, fold
 from lodlib.reading.text import as_cells
 
+_LARGE_LOSS = 0.1  # of even the smallest file, which is thus no mere subsample of the others
+
 
 def join(tables: list[Table], names: list[str], source: Source) -> Table:
     """Keep the keys that every table has, in the order of the first."""
@@ -43,6 +45,12 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
     rows = [np.flatnonzero(np.isin(codes[0], everyone))]
     rows += [pd.Index(code).get_indexer(everyone) for code in codes[1:]]
     joined = _side_by_side([reordered(table, at) for table, at in zip(tables, rows, strict=True)], keys)
+    kept, fewest = len(np.unique(everyone)), min(len(np.unique(code)) for code in codes)
+    if kept < (1 - _LARGE_LOSS) * fewest:
+        joined.warnings.append(
+            f"Only {kept:,} values of {listing(keys)} are in all of the joined files, although each file has at least "
+            f"{fewest:,}. The other rows were left out. Check that the files write {listing(keys)} in the same way."
+        )
     return replace(joined, flow=flow, keys=list(dict.fromkeys([*keys, *tables[0].keys])))
 
 
@@ -244,6 +252,11 @@ def _side_by_side(tables: list[Table], keys: list[str]) -> Table:
                     f" {describe_key(table, keys, differing.argmax())}. Give one another name: `{{file: ...,"
                     f" rename: {{{name}: other_name}}}}`."
                 )
+                if differing.mean() > 0.5 and column.is_unique and column.isin(owner.frame[name]).all():
+                    joined.warnings.append(
+                        f"{owner.name} and {table.name} have the same values of {name!r}, but not in the rows that "
+                        f"{listing(keys)} pairs. If {name!r} identifies the samples, name it in data.join_on."
+                    )
     require_size(joined.name, len(tables[0].frame), len(owners))
     return replace(joined, frame=pd.DataFrame({name: owner.frame[name] for name, owner in owners.items()}))
 

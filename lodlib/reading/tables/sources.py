@@ -131,5 +131,10 @@ def _kept(table: Table, source: Source) -> Table:
                 f"No row of {table.name} has {wanted} in column {name!r}, as data.keep asks. "
                 f"It holds: {listing(map(shown, column.unique()))}."
             )
+        if absent := [value for value in as_list(values) if not is_flagged(column, value).any()]:
+            table.warnings.append(
+                f"Config key data.keep names {listing(map(shown, absent))}, which no row of {table.name} has in column "
+                f"{name!r}. Check the spelling. It holds: {listing(map(shown, column.unique()))}."
+            )
         table = table.leave_out(~keep, f"{name} is not {wanted}")
     return table
