@@ -45,7 +45,8 @@ def run(options: Sequence[str]) -> int:
         print_exception(error)
         return 1
     directory = Path(arguments.directory or ".").resolve()
-    computes = not _any_of(arguments, _NO_RUN) and (not arguments.report or arguments.report_after_run)
+    arguments.report_after_run |= bool(arguments.report)  # or it would pack outdated results under the new config
+    computes = not _any_of(arguments, _NO_RUN)
     page = _page(arguments) if computes else None
     with nullcontext() if arguments.dryrun else only_run_in(directory):
         try:

@@ -40,8 +40,10 @@ def test_inputs_are_untouched_and_names_stay_text(inputs, finished):
     assert "&lt;b&gt;Hg&lt;/b&gt; {µg} $" in page and "<b>Hg" not in page
 
 
-def test_snakemakes_own_report_holds_the_results(done):
-    log = done.run("--report", "own.html")
+def test_snakemakes_own_report_holds_the_current_results(done):
+    done.configure({"measurements/Cd/limit": 0.6})
+    log = done.run("--report", "own.html", "--show-snakemake")
+    assert done.planned() == set()
     assert "Adding report.html" in log and "Adding estimates.csv" in log and (done.folder / "own.html").exists()
 
 
