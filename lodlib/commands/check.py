@@ -13,7 +13,7 @@ from lodlib.config.definitions import Settings
 from lodlib.config.loading import read_config
 from lodlib.config.schema import complete_config
 from lodlib.design.account import Account
-from lodlib.design.labels import unmatched_levels
+from lodlib.design.labels import Labels, categories_as_quantities, unmatched_levels
 from lodlib.design.mentions import measurements_of, narrowed, unused
 from lodlib.errors import InputError, counted, listing, suggestion
 from lodlib.measurement import STATES, Measurement
@@ -149,6 +149,8 @@ def _describe_analysis(analysis: Settings, specs: Settings, findings: _Findings)
         rows = [[name, *count_states(sample.measurements[name]).values()] for name in outcomes]
         findings.lines += _columns(["outcome", *STATES], rows)
     findings.warn([*sample.warnings, *unmatched_levels(settings.labels, sample.frame)])
+    labels = Labels.merged(settings.labels, sample.labels)
+    findings.warn(categories_as_quantities(labels, sample.frame, settings.covariates))
 
 
 def _design(account: Account) -> list[str]:

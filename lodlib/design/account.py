@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from lodlib.config.selection import Label
+from lodlib.design.corrections import Correction
 from lodlib.reading.table import FlowStep, SourceFile
 
 
@@ -13,12 +14,14 @@ class Account:
     sources: list[SourceFile]
     labels: dict[str, Label] = field(default_factory=dict)  # those that the data files carry
     columns: list[str] = field(default_factory=list)  # every column, measurement and derived name in use
+    corrections: dict[str, Correction] = field(default_factory=dict)
     subset: str | None = None
     derived: dict[str, str] = field(default_factory=dict)
     weights: str | None = None
     strata: str | None = None
     cluster: str | None = None
     n_units: int = 0  # in the whole design, with or without analysed rows
+    n_analysed_units: int = 0
     n_strata: int = 1
     df: float = 0.0
     weight_sum: float | None = None  # of the analysed rows' weights as given

@@ -29,6 +29,7 @@ class Factor:
     levels: list[str] | None = None  # for categories, the reference first
     template: str = "{}"  # what formulaic sees, around a stand-in for the evaluated source
     width: int = 1  # about how many columns it makes
+    codes: tuple[str, ...] = ()
 
     @property
     def meaning(self) -> FactorMeaning:
@@ -37,7 +38,7 @@ class Factor:
             source = source.args[0]
         if isinstance(source, ast.Call) and not (function or self.levels or is_condition(source)):
             function, source = str(function_of(source)).removeprefix("np."), source.args[0]
-        return FactorMeaning(self.name, label(source), columns_of(source), function)
+        return FactorMeaning(self.name, label(source), columns_of(source), function, codes=self.codes)
 
     def values(self, rows: Interpreter) -> np.ndarray | pd.Categorical:
         if self.levels is None:
@@ -52,7 +53,7 @@ def define_factor(node: ast.expr, rows: Interpreter) -> Factor:
         return _categorical(node, node, {}, rows)
     function = function_of(node)
     if not isinstance(node, ast.Call) or not node.args or function not in ("C", *_BASES):
-        return Factor(label(node), node)
+        return Factor(label(node), node, codes=_two_codes(rows.finite_numbers(node)))
     if function == "C":
         return _categorical(node, node.args[0], _options(node, ("contrasts", "reference", "levels")), rows)
     options = _options(node, _BASES[function])
@@ -70,6 +71,12 @@ def define_factor(node: ast.expr, rows: Interpreter) -> Factor:
     arguments = "".join(f", {key}={value!r}" for key, value in options.items())
     width = options.get("df") or len(options.get("knots", ())) + options.get("degree", 3)
     return Factor(label(node), node.args[0], template=f"{function}({{}}{arguments})", width=width)
+
+
+def _two_codes(values: np.ndarray) -> tuple[str, ...]:
+    low, high = values.min(), values.max()
+    is_pair = high - low == 1 and ((values == low) | (values == high)).all()
+    return (level_name(low), level_name(high)) if is_pair else ()
 
 
 def _is_valid_option(key: str, value: Any) -> bool:

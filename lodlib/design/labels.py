@@ -1,13 +1,14 @@
 """The words that a report shows for columns and their levels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
 from lodlib.config.selection import Label
-from lodlib.design.columns import level_name, levels_of
+from lodlib.design.columns import holds_numbers, level_name, levels_of
+from lodlib.design.syntax import quoted
 from lodlib.errors import listing
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -61,6 +62,17 @@ def unmatched_levels(labels: Mapping[str, Label], frame: pd.DataFrame) -> list[s
                     f"and not {listing(map(repr, unlabelled))}. Write the codes as they are in the data."
                 )
     return warnings
+
+
+def categories_as_quantities(labels: Labels, frame: pd.DataFrame, covariates: Iterable[str]) -> list[str]:
+    """Warnings on the covariates that get one slope although each of their codes has a label."""
+    codes = {name: levels_of(frame[name]) for name in covariates if name in frame and holds_numbers(frame[name])}
+    return [
+        f"The covariate {name} has labels for its {len(found)} codes, but enters as a quantity, with one slope across "
+        f"them. For categories, write C({quoted(name)})."
+        for name, found in codes.items()
+        if len(found) > 2 and all(labels.level(name, code) != code for code in found)
+    ]
 
 
 def _code(text: str) -> float | str:

@@ -12,6 +12,7 @@ class FactorMeaning:
     level: str | None = None
     reference: str | None = None  # None for a level that is not set against another, as in a slope within it
     basis: int | None = None  # which function of the basis
+    codes: tuple[str, ...] = ()  # of a quantity that has just two values, one unit apart
 
 
 @dataclass(frozen=True)

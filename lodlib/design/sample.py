@@ -11,6 +11,7 @@ from lodlib import storage
 from lodlib.config.selection import Label, Selection
 from lodlib.design.account import Account
 from lodlib.design.columns import level_name
+from lodlib.design.corrections import Correction
 from lodlib.design.derived import Formula
 from lodlib.estimators.sampling import Sampling
 from lodlib.measurement import BOUNDS, Measurement
@@ -28,6 +29,7 @@ _DESCRIPTION: dict[str, Any] = {
     "labels": dict[str, Label],
     "columns": list[str],
     "lost_levels": dict[str, str],
+    "corrections": dict[str, Correction],
 }
 
 
@@ -47,6 +49,7 @@ class Sample:
     labels: dict[str, Label] = field(default_factory=dict)  # those that the data files carry
     columns: list[str] = field(default_factory=list)  # every name in use
     lost_levels: dict[str, str] = field(default_factory=dict)  # by column, the warning that a category was left out
+    corrections: dict[str, Correction] = field(default_factory=dict)  # by measurement
 
     def __post_init__(self) -> None:
         if self.sampling is None:
@@ -61,8 +64,10 @@ class Sample:
             self.sources,
             self.labels,
             self.columns or [*self.frame, *self.measurements],
+            self.corrections,
             **vars(self.selection),
             n_units=len(self.sampling.strata),
+            n_analysed_units=len(np.unique(self.sampling.units)),
             n_strata=int(self.sampling.strata.max()) + 1,
             df=self.sampling.df,
             weight_sum=None if weights is None else float(weights.sum()),

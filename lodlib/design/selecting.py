@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lodlib.config.selection import Selection
+from lodlib.config.selection import Label, Selection
 from lodlib.design import overlooked, values
+from lodlib.design.corrections import Correction, corrections_in
 from lodlib.design.expressions import Interpreter
 from lodlib.design.losses import Loss, Tally
 from lodlib.design.mentions import reached
@@ -66,6 +67,7 @@ def select_rows(
     warnings += overlooked.matched_sets({name: frame[name] for name in categorical}, selection)
 
     design = {key: getattr(selection, key) for key in DESIGN_KEYS}
+    corrections = corrections_in({name: uses.specs[name] for name in uses.in_table if name in uses.specs})
     return Sample(
         frame,
         chosen,
@@ -78,10 +80,17 @@ def select_rows(
         design_frame=values.design_frame_of(rows, uses, weights),
         formulas=uses.formulas,
         selection=Selection(subset=selection.subset, derived=dict(uses.scope.derived), **design),
-        labels={name: table.labels[found] for name in uses.in_table if (found := table.column(name)) in table.labels},
+        labels=_file_labels(table, uses.in_table, corrections),
         columns=list(dict.fromkeys([*uses.in_table, *uses.scope.derived])),
         lost_levels=lost_levels,
+        corrections=corrections,
     )
+
+
+def _file_labels(table: Table, names: Sequence[str], corrections: Mapping[str, Correction]) -> dict[str, Label]:
+    names = [*names, *(each.divisor for each in corrections.values() if each.divisor)]
+    labels = {name: table.labels[found] for name in names if (found := table.column(name)) in table.labels}
+    return labels | {name: each.relabelled(labels[name]) for name, each in corrections.items() if name in labels}
 
 
 def _read(

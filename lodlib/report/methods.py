@@ -1,6 +1,6 @@
 """The sentences that the models' methods paragraphs share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import lodlib
 from lodlib.design.account import Account
@@ -8,6 +8,7 @@ from lodlib.errors import counted
 from lodlib.report.formatting import sentence_list
 from lodlib.report.wording import Words
 
+_MOST_NAMED = 20
 _ADJUSTMENTS = {
     "holm": "the method of Holm (1979), for the family-wise error rate",
     "bonferroni": "Bonferroni's method, for the family-wise error rate",
@@ -33,9 +34,23 @@ def design_sentences(account: Account, words: Words) -> list[str]:
         parts.append(f"{counted(account.n_strata, 'stratum', 'strata')} ({words.column(account.strata)})")
     if parts:
         sentences.append(f"Standard errors allow for {' within '.join(parts)}.")
+    if account.cluster and account.n_analysed_units < account.n_units:
+        sentences.append(f"Of these clusters, {account.n_analysed_units:,} had an analysed observation.")
     if account.strata and account.subset:
         sentences.append("The analysed observations were treated as a domain of the whole design.")
     return sentences
+
+
+def correction_sentences(account: Account, words: Words) -> Iterator[str]:
+    for correction in dict.fromkeys(account.corrections.values()):
+        names = [words.column(name) for name, own in account.corrections.items() if own == correction]
+        steps = [
+            correction.divisor and f"divided by {words.column(correction.divisor)}",
+            correction.reference_gravity and f"corrected to a specific gravity of {correction.reference_gravity:g}",
+            correction.factor != 1 and f"multiplied by {correction.factor:g}",
+        ]
+        done = " and ".join(step for step in steps if isinstance(step, str))
+        yield f"For {sentence_list(names, _MOST_NAMED)}, the laboratory's values and limits were {done}."
 
 
 def linearised_errors(account: Account) -> str:
@@ -45,8 +60,9 @@ def linearised_errors(account: Account) -> str:
     return f"Standard errors were robust (Taylor linearisation), and intervals used {t_distribution(account)}."
 
 
-def t_distribution(account: Account) -> str:
-    return f"the t distribution on {counted(account.df, 'degree')} of freedom"
+def t_distribution(account: Account, rows_differ: bool = False) -> str:
+    """A fit to only some of the rows can lose strata or clusters."""
+    return f"the t distribution on {'up to ' * rows_differ}{counted(account.df, 'degree')} of freedom"
 
 
 def adjustment(how: str, count: int | None, noun: str) -> str:

@@ -38,9 +38,9 @@ def worded(words: Words, factor: FactorMeaning, step: float = 1) -> tuple[str, s
 
     One unit of a natural logarithm is shown as a doubling.
     """
-    is_labelled = all(words.level(factor.expression, code) != code for code in ("0", "1"))
-    if is_labelled and step == 1 and factor.level is None and factor.function is None:
-        factor = replace(factor, level="1", reference="0")
+    is_labelled = all(words.level(factor.expression, code) != code for code in factor.codes)
+    if factor.codes and is_labelled and step == 1 and factor.function is None:
+        factor = replace(factor, reference=factor.codes[0], level=factor.codes[1])
     name, comparison = words.term(Meaning([factor]))
     if factor.function == "log" and step == 1 and factor.level is None:
         step = math.log(2)

@@ -15,7 +15,7 @@ from lodlib.report.blocks import Block, Heading, Headline, Items, Paragraph, Sec
 from lodlib.report.document import Part
 from lodlib.report.figures import drawn, house_style
 from lodlib.report.formatting import method_label
-from lodlib.report.methods import cited, design_sentences, software
+from lodlib.report.methods import cited, correction_sentences, design_sentences, software
 from lodlib.report.study import DrawnSection
 from lodlib.report.text import headline_text
 from lodlib.report.wording import Words, in_plain_words
@@ -59,7 +59,7 @@ def drawn_section(model: str, result: Result[Any], settings: Any, figures: str |
             ),
             Part("What was found", drawn([headline.table, *section.findings], figures)),
             Part("How sure that is", drawn(section.certainty, figures)),
-            Part("Methods", drawn(_methods(section, result), figures)),
+            Part("Methods", drawn(_methods(section, result, words), figures)),
         ]
         others: list[Block] = [Heading("Warnings about the other methods"), Warnings(asides)] if asides else []
         appendix = drawn([*others, *section.appendix, *_names(settings.methods, section.glossary)], figures)
@@ -110,11 +110,13 @@ def _definitions(account: Account, words: Words) -> list[Block]:
     sentences = [words.definition(name, text) for name, text in used[:_MOST_DEFINED]]
     if len(used) > _MOST_DEFINED:
         sentences.append("The config, in the appendix, defines the other calculated columns.")
+    sentences = [*correction_sentences(account, words), *sentences]
     return [Paragraph(" ".join(sentences))] if sentences else []
 
 
-def _methods(section: Section, result: Result[Any]) -> list[Block]:
-    closing = " ".join([*descriptive.methods(result.tables), software()])
+def _methods(section: Section, result: Result[Any], words: Words) -> list[Block]:
+    corrections = correction_sentences(result.details.account, words)
+    closing = " ".join([*corrections, *descriptive.methods(result.tables), software()])
     references = sorted({*section.references, *cited([closing], descriptive.REFERENCES)})
     paragraphs: list[Block] = [Paragraph(text) for text in [*section.methods, closing]]
     return [*paragraphs, Heading("References"), Items(references)] if references else paragraphs

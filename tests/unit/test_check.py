@@ -86,6 +86,13 @@ def test_warnings_have_the_last_word(study):
     assert all(part in text for part in ("no effect on 'z',", "no effect on 'agee',", "names 'p', which no"))
 
 
+def test_labelled_codes_that_enter_as_a_quantity_are_pointed_out(study):
+    keys = {"derived": {"g": "age // 1 % 3"}, "labels": {"g": {"levels": {0: "None", 1: "Some", 2: "Much"}}}}
+    for term, warned in (("g", True), ("C(g)", False)):
+        text = check(study(analyses={"a": {"model": "cpm", "outcome": "y", "covariates": [term], **keys}}))
+        assert ("has labels for its 3 codes" in text) == warned
+
+
 def test_design_is_shown(study):
     design = {"weights": "age / 2", "strata": "arm", "cluster": "decade", "derived": {"decade": "age // 10"}}
     text = check(study(analyses={"a": {"model": "cpm", "outcome": "age", "covariates": ["y"], **design}}))

@@ -229,7 +229,7 @@ def test_each_column_has_its_meaning():
         FactorMeaning("np.log(bmi)", "bmi", ["bmi"], "log"),
         FactorMeaning("sex", "sex", ["sex"], level="m"),
     ]
-    assert meanings["I(age > 50)"].factors == [FactorMeaning("I(age > 50)", "age > 50", ["age"])]
+    assert meanings["I(age > 50)"].factors == [FactorMeaning("I(age > 50)", "age > 50", ["age"], codes=("0", "1"))]
     assert meanings["cr(y, df=3)[2]"].factors == [FactorMeaning("cr(y, df=3)", "y", ["y"], "cr", basis=2)]
     assert design_of("C(race, reference=2)").meanings == design.meanings[:3]
 

@@ -36,10 +36,17 @@ def test_an_outcome_above_a_limit_mirrors_one_below_it(glm, small_cohort):
 
 
 def test_a_method_that_cannot_take_the_outcome_does_not_stop_the_others(glm, small_cohort):
-    methods = ["two_stage_copula", "two_stage_marginal"]
-    found = glm(small_cohort, outcome="ill", family="poisson", methods=methods).estimates.set_index("method")
+    found = glm(small_cohort, methods=["two_stage_copula", "two_stage_joint_km"], **COX).estimates.set_index("method")
     assert found.estimate["two_stage_copula"].notna().all()
-    assert found.note["two_stage_marginal"].str.contains("does not describe a binary outcome").all()
+    assert found.note["two_stage_joint_km"].str.contains("nor a time to an event").all()
+
+
+@pytest.mark.parametrize("method", ["two_stage_marginal", "two_stage_joint_km"])
+def test_a_published_method_takes_a_risk_for_a_count_and_says_so(glm, small_cohort, method):
+    keys = {"outcome": "ill", "family": "poisson", "methods": [method], "replicates": 2}
+    risk, count = glm(small_cohort, **keys), glm(small_cohort.assign(zero=0), offset="zero", **keys)
+    assert_allclose(risk.estimates.estimate, count.estimates.estimate, atol=1e-4, equal_nan=False)
+    assert "takes the binary outcome for a Poisson count" in str(risk.warnings) and risk.estimates.std_error.gt(0).all()
 
 
 @pytest.mark.parametrize(

@@ -176,3 +176,22 @@ def test_rounded_first_of_a_derived_exposure_holds_for_its_components(glm, small
         for name, given in {"named": {"S": False}, "all": False, "other": True}.items()
     }
     assert found["named"] == found["all"] != found["other"]
+
+
+def test_every_exposure_counts_once_in_an_adjustment_whatever_its_shape(glm, small_cohort):
+    shapes = {"A": "categories", "B": "spline"}
+    result = glm(small_cohort, exposures=["A", "B", "C"], shape=shapes, adjust="bonferroni", methods=["substitute_lod"])
+    tests = result.tables["tests"].set_index(["exposure", "test"]).drop(("B", "nonlinear"))
+    for own in (tests, result.estimates.query("term == 'C'")):
+        assert_allclose(own.p_adjusted, np.minimum(3 * own.p_value, 1), equal_nan=False)
+
+
+def test_the_cases_of_each_category_are_counted_in_the_light_of_the_outcome(glm, large_cohort):
+    rng = np.random.default_rng(1)
+    data = large_cohort.assign(ill=(rng.logistic(size=len(large_cohort)) < 1.2 * np.log(large_cohort.a) - 2) * 1)
+    data["A"] = data.a.where(rng.random(len(data)) > 0.3)
+    keys = {"outcome": "ill", "family": "binomial", "shape": "categories", "missing_exposures": "model"}
+    groups = glm(data, exposures=["A"], **keys).tables["categories"]
+    truth = data.groupby(np.searchsorted(groups.high[:3], data.a)).ill.sum()
+    assert (abs(groups.events - truth) < 2 * np.sqrt(truth)).all()
+    assert_allclose([groups.rows.sum(), groups.events.sum()], [len(data), data.ill.sum()])

@@ -201,3 +201,32 @@ def test_nothing_is_said_of_two_stage_methods_that_did_not_run(data, tmp_path):
     text, _ = page_text(fit(gaps, missing_exposures="model", methods=["substitute_lod_sqrt2"]), tmp_path)
     assert "two-stage" not in text and "were kept" not in text
     assert "Observations with a missing value were left out." in text
+
+
+def test_only_a_covariate_with_two_codes_is_worded_as_a_comparison_of_their_labels(data, tmp_path):
+    labels = LABELS | {"smoking": {"levels": {0: "Never", 1: "Former", 2: "Current"}}}
+    result = fit(data.assign(smoking=data.index % 3), covariates=["sex", "smoking"], labels=labels)
+    rows = [row[:2] for row in page_text(result, tmp_path)[1]]
+    assert ["Sex", "Female vs Male"] in rows and ["smoking", "per unit"] in rows
+
+
+def test_a_joint_effect_that_differs_by_the_modifier_is_in_the_opening(data):
+    y = data.y * (data.a * data.b) ** (data.sex - 1)
+    assert "The joint effect differed by Sex" in " ".join(str(fit(data.assign(y=y), modifier="sex")).split())
+
+
+def test_the_report_counts_the_clusters_of_a_subset(data, tmp_path):
+    result = fit(data.assign(person=data.index // 2), cluster="person", subset="person < 150")
+    assert "200 clusters (person). Of these clusters, 150 had an analysed" in page_text(result, tmp_path)[0]
+
+
+def test_a_corrected_measurement_loses_its_files_unit_and_the_methods_say_what_was_done(data, tmp_path):
+    labels = {"a": "Arsenic (ug/L)", "w": "Creatinine (mg/dL)"}
+    data.to_stata(tmp_path / "study.dta", variable_labels=labels, write_index=False)
+    measurements = {"a": {"limit": 0.7, "divide_by": "w", "multiply_by": 100}}
+    result = lodlib.fit_glm(
+        tmp_path / "study.dta", measurements, outcome="y", exposures=["a"], methods=["substitute_lod"]
+    )
+    text = page_text(result, tmp_path)[0]
+    assert "ug/L" not in text
+    assert "For Arsenic (corrected), the laboratory's values and limits were divided by Creatinine (mg/dL) and" in text

@@ -137,8 +137,7 @@ class Answers:
             pd.DataFrame(self._in_order(self.tests, exposures)),
         )
         if adjustment:
-            _adjust(estimates, estimates["exposure"] != "", ["method"], adjustment)
-            _adjust(tests, tests["exposure"] != "", ["method", "test"], adjustment)
+            _adjust(estimates, tests, adjustment)
         by_modifier, curves = (self._with_intervals(lines, exposures) for lines in (self.by_modifier, self.curves))
         numbers = ["estimate", "std_error", "conf_low", "conf_high", "p_value", "n"]
         return {
@@ -185,5 +184,16 @@ def _marked(note: str, panel: Panel, exposure: str) -> str:
     return "; ".join(filter(None, [note, meaning and f"dichotomized: {meaning}"]))
 
 
-def _adjust(table: pd.DataFrame, rows: pd.Series, within: list[str], how: str) -> None:
-    table["p_adjusted"] = table[rows].groupby(within)["p_value"].transform(adjusted, how) if rows.any() else np.nan
+def _adjust(estimates: pd.DataFrame, tests: pd.DataFrame, how: str) -> None:
+    """Add `p_adjusted`. Whatever its shape, an exposure's test of association is adjusted over all the exposures."""
+
+    def within(table: pd.DataFrame, *keys: str) -> pd.Series:
+        return table.groupby(list(keys))["p_value"].transform(adjusted, how).astype(float)
+
+    estimates["p_adjusted"] = within(estimates[estimates["exposure"] != ""], "method")
+    tests["p_adjusted"] = within(tests, "method", "test")
+    slopes = estimates[estimates["term"] == estimates["exposure"]]
+    for kind in ("overall", "trend"):  # categories have both, in this order
+        own = tests[tests["test"].isin(["overall", kind])].drop_duplicates(["method", "exposure"], keep="last")
+        family = within(pd.concat([slopes, own], ignore_index=True), "method").to_numpy()
+        estimates.loc[slopes.index, "p_adjusted"], tests.loc[own.index, "p_adjusted"] = np.split(family, [len(slopes)])

@@ -58,6 +58,9 @@ def _not_estimable(inference: Inference, layout: Layout) -> Iterator[tuple[str, 
 def _approximations(panel: Panel, fit: Fit) -> Iterator[tuple[str, str]]:
     if fit.integration is None:
         return
+    if fit.method != COPULA and panel.modelled and panel.cohort.outcome.misspecified:
+        text = f"{fit.method} takes the binary outcome for a Poisson count, which can bias it. Rely on {COPULA}."
+        yield "risk", text
     if left_out := panel.size - fit.n:
         cause = "no detected residual lies beyond their limit"
         cause += ", or their likelihood is not positive" if fit.method == JOINT_KM else ""

@@ -67,7 +67,7 @@ def _fit_panel(panel: Panel, settings: FirstStage) -> PanelSlopes:
             return PanelSlopes(None, {}, str(error))
         failure = str(error)  # the comparators can go on
     try:
-        found |= {name: forms.fit_form(name, _distribution(panel, name, nodes), settings) for name in shaped}
+        found |= {name: forms.fit_form(name, distribution_of(panel, name, nodes), settings) for name in shaped}
     except NotEstimableError as error:
         return PanelSlopes(None, {}, str(error))
     return PanelSlopes(stage.fit.slopes if stage else None, found, failure)
@@ -110,7 +110,7 @@ def distribution_nodes(stage: StageOne, seed: int) -> Nodes:
     return copula_nodes(stage.exposures, stage.fit, stage.copula, Quadrature.draw(points, side.shape, rng))
 
 
-def _distribution(panel: Panel, name: str, nodes: Nodes | None) -> forms.Distribution:
+def distribution_of(panel: Panel, name: str, nodes: Nodes | None) -> forms.Distribution:
     quantity, parts, outcome = panel.quantity(name), panel.parts(name), panel.cohort.outcome
     at_limits, unknown = panel.values(1.0), np.array([triage.unknown(values) for values in parts])
     rows = np.flatnonzero(~unknown.any(axis=0) | (not quantity.exposures))

@@ -3,7 +3,7 @@
 These are fixed once, from the exposure's fitted and weighted distribution, and serve every method and replicate.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,8 +21,8 @@ class Group:
     last: int
     low: float  # low < u <= high
     high: float
-    rows: float  # expected numbers
-    events: float
+    rows: float = np.nan  # expected numbers
+    events: float = np.nan
 
     @property
     def name(self) -> str:
@@ -52,6 +52,13 @@ class Form:
     def trend(self) -> Steps:
         """The groups' numbers, from 0. A merged group has the mean of its members'."""
         return Steps(self._cuts(), np.array([[(group.first + group.last) / 2 - 1 for group in self.groups]]))
+
+    def counted(self, distribution: "Distribution") -> list[Group]:
+        """Its groups, with the numbers of rows and events that `distribution` expects in each."""
+        groups, chances = np.searchsorted(self._cuts(), distribution.values), distribution.probabilities
+        events = np.nan if distribution.events is None else distribution.events[distribution.rows]
+        counts = (np.bincount(groups, each, len(self.groups)).tolist() for each in (chances, chances * events))
+        return [replace(group, rows=n, events=cases) for group, n, cases in zip(self.groups, *counts, strict=True)]
 
     def terms(self, exposure: str) -> list[str]:
         if self.shape == "spline":
@@ -118,9 +125,7 @@ def _grouped(exposure: str, shape: str, distribution: Distribution, count: int) 
             f"the limit or ties leave no two of {exposure}'s {count} groups distinguishable; raise `quantiles`, or "
             "use another `shape`"
         )
-    edges, groups = [-np.inf, *cuts.tolist(), np.inf], []
-    for start, stop in zip(starts, [*starts[1:], count], strict=True):
-        within = chances[:, start:stop].sum(axis=1)
-        events = np.nan if distribution.events is None else float(within @ distribution.events)
-        groups.append(Group(start + 1, stop, edges[start], edges[stop], float(within.sum()), events))
-    return Form(shape, span=span, groups=groups, hidden_cuts=int(hidden.sum()))
+    edges, stops = [-np.inf, *cuts.tolist(), np.inf], [*starts[1:], count]
+    groups = [Group(start + 1, stop, edges[start], edges[stop]) for start, stop in zip(starts, stops, strict=True)]
+    form = Form(shape, span=span, groups=groups, hidden_cuts=int(hidden.sum()))
+    return replace(form, groups=form.counted(distribution))

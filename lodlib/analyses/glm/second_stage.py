@@ -9,17 +9,21 @@ import pandas as pd
 from lodlib.analyses.glm import diagnostics, first_stage
 from lodlib.analyses.glm.details import MOST_DRAWN, Residuals
 from lodlib.analyses.glm.fits import estimate_lines, fit_each, ordinary_fit
+from lodlib.analyses.glm.forms import Form, Group
 from lodlib.analyses.glm.models import MAIN, Layout, layouts, outcome_model
 from lodlib.analyses.glm.panel import Panel
 from lodlib.analyses.glm.prepared import Prepared
 from lodlib.analyses.glm.stored import Fit, Integration, JointEstimate, PanelSlopes, SecondStageFits, Slopes
 from lodlib.config.glm import COPULA, JOINT_KM, MARGINAL, SecondStage
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.outcomes import Survival
+from lodlib.estimators.outcomes import Binary, Survival
 from lodlib.estimators.shapes import Line
 from lodlib.estimators.two_stage.copula import fit_copula
 from lodlib.estimators.two_stage.estimate import fit_two_stage
+from lodlib.estimators.two_stage.likelihood import node_posterior
 from lodlib.estimators.two_stage.methods import Method, StageOne, by_copula, by_joint_km, by_marginal
+from lodlib.estimators.two_stage.nodes import Nodes
+from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
 from lodlib.estimators.two_stage.thresholds import TAILS
 
 METHODS: dict[str, Method] = {COPULA: by_copula, MARGINAL: by_marginal, JOINT_KM: by_joint_km}
@@ -41,11 +45,10 @@ def fit_two_stage_methods(
         stored = slopes.panels[panel.key]
         stage, failure = _stage_one(panel, stored, joint, settings)
         other_tails = [tail for tail in TAILS if diagnose and tail != settings.tail]
-        fitter = _Fitter(stage, failure, other_tails, seed)
+        nodes = first_stage.distribution_nodes(stage, seed) if diagnose and stage and stage.copula else None
+        fitter = _Fitter(stage, failure, other_tails, seed, stored.forms, nodes)
         panels[panel.key] = fit_each(panel, stored, settings.two_stage_methods, settings.methods, fitter, lines)
-        nodes = None
-        if diagnose and stage and stage.copula:
-            nodes = first_stage.distribution_nodes(stage, seed)
+        if nodes and stage and stage.copula:
             expected.add(panel, nodes)
             residuals |= diagnostics.describe_residuals(panel, stage, drawn=MOST_DRAWN - len(residuals))
             rounded += [name for name, own in zip(panel.modelled, stage.exposures.rounding, strict=True) if own]
@@ -75,6 +78,8 @@ class _Fitter:
     failure: str
     other_tails: list[str]
     seed: int
+    forms: dict[str, Form]
+    nodes: Nodes | None  # that describe the non-detects
 
     def __call__(self, panel: Panel, method: str, layout: Layout) -> Fit:
         if not panel.modelled:
@@ -100,7 +105,19 @@ class _Fitter:
             tails,
         )
         n, errors = panel.size - fit.outcome.left_out, fit.outcome.naive_errors[reported]
-        return Fit(method, layout.name, n, "", fit.outcome.coefficients, errors, integration=integration)
+        found = Fit(method, layout.name, n, "", fit.outcome.coefficients, errors, integration=integration)
+        return replace(found, groups=self._groups(panel, model, fit.outcome)) if layout.name == MAIN else found
+
+    def _groups(self, panel: Panel, model: OutcomeModel, fit: OutcomeFit) -> dict[str, list[Group]]:
+        """Chances that ignored who is a case would spread the cases too evenly over the groups."""
+        grouped = {name: form for name, form in self.forms.items() if form.groups}
+        has_events = isinstance(model.outcome, Binary | Survival) and np.isfinite(fit.coefficients).all()
+        if not (grouped and self.nodes and has_events):
+            return {}
+        posterior = replace(self.nodes, weights=node_posterior(model, model.columns_at(self.nodes), fit))
+        return {
+            name: form.counted(first_stage.distribution_of(panel, name, posterior)) for name, form in grouped.items()
+        }
 
     def _with_tail(self, tail: str) -> StageOne:
         assert self.stage and self.stage.copula
@@ -125,10 +142,6 @@ def _ordinary(panel: Panel, method: str, layout: Layout) -> Fit:
 
 def _require_within_scope(panel: Panel, method: str, layout: Layout) -> None:
     """The published methods are carried only as far as their likelihood holds."""
-    if method != COPULA and panel.cohort.outcome.misspecified:
-        raise NotEstimableError(
-            "its Poisson likelihood does not describe a binary outcome; two_stage_copula needs none"
-        )
     if method != JOINT_KM:
         return
     if panel.settings.one_at_a_time:

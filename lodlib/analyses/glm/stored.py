@@ -8,7 +8,7 @@ import pandas as pd
 
 from lodlib import storage
 from lodlib.analyses.glm.details import Residuals
-from lodlib.analyses.glm.forms import Form
+from lodlib.analyses.glm.forms import Form, Group
 from lodlib.records import from_plain, to_plain
 
 
@@ -85,6 +85,7 @@ class Fit:
     covariance: np.ndarray | None = None  # of the reported ones, otherwise
     df: float = np.inf
     integration: Integration | None = None
+    groups: dict[str, list[Group]] = field(default_factory=dict)  # by exposure, counted in the light of the events
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lodlib.errors import NotEstimableError
 from lodlib.estimators.cox import centred_columns
 from lodlib.estimators.newton import TIGHT, Basis, orthonormal_basis
-from lodlib.estimators.outcomes import Gaussian, Survival
+from lodlib.estimators.outcomes import Counts, Gaussian, Survival
 from lodlib.estimators.two_stage import joint_km
 from lodlib.estimators.two_stage.aft import FirstStage
 from lodlib.estimators.two_stage.copula import Copula, copula_nodes
@@ -85,7 +85,7 @@ def by_copula(stage: StageOne, model: OutcomeModel) -> Integrand:
 
 
 def by_marginal(stage: StageOne, model: OutcomeModel) -> Integrand:
-    exposures = stage.exposures
+    exposures, model = stage.exposures, _as_published(model)
     return Integrand(
         exposures,
         model,
@@ -98,7 +98,7 @@ def by_marginal(stage: StageOne, model: OutcomeModel) -> Integrand:
 
 def by_joint_km(stage: StageOne, model: OutcomeModel) -> Integrand:
     """Each term must be a straight line in one exposure, or in its exponential."""
-    sigma = _complete_case_sigma(stage.exposures, model)
+    model, sigma = _as_published(model), _complete_case_sigma(stage.exposures, model)
     exposures, fit = joint_km.one_sided(stage.exposures, stage.fit)
     masses = joint_km.joint_masses(exposures, fit) if stage.joint_masses is None else stage.joint_masses
     curved = [j for term in model.terms if term.slope is None for j in term.quantity.exposures]
@@ -115,6 +115,12 @@ def by_joint_km(stage: StageOne, model: OutcomeModel) -> Integrand:
 
 def stream(seed: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+
+
+def _as_published(model: OutcomeModel) -> OutcomeModel:
+    """A risk has no likelihood of its own here, so it takes that of a count."""
+    outcome = model.outcome
+    return replace(model, outcome=Counts(outcome.y, outcome.offset)) if outcome.misspecified else model
 
 
 def _complete_case_sigma(exposures: Exposures, model: OutcomeModel) -> float | None:

@@ -121,7 +121,9 @@ def _proportional_hazards(view: View) -> list[Block]:
             "early and late follow-up separately."
         )
     else:
-        verdict = f"No term shows evidence that it does (none has p < {view.threshold:g})."
+        verdict = f"No tested term shows evidence that it does (none has p < {view.threshold:g})."
+    if view.settings.one_at_a_time and view.covariates:
+        verdict += " Only the exposures were tested. An analysis without one_at_a_time tests the covariates too."
     shown = table["exposure"].isin(["", *view.listed])
     columns = {
         "Term": names[shown],
@@ -150,8 +152,8 @@ def _assumptions(view: View) -> list[Block]:
         text = (
             f"The {count:,} completed data sets are for other software. Analyse each, and pool the results by Rubin's "
             "rules. Their values were drawn under this analysis's model of the outcome. A later model that is richer, "
-            "with curves, interactions or covariates that this one lacks, is pulled towards it, the more so the more "
-            "values are hidden."
+            "with curves, interactions, covariates or clusters that this one lacks, is pulled towards it, the more "
+            "so the more values are hidden."
         )
         found += [Heading("What the exported imputations assume"), Paragraph(text)]
     return found

@@ -156,7 +156,8 @@ def _notes(view: View, lines: Sequence[Line], has_shares: bool) -> list[str]:
         notes.append(f"IQR: the interquartile range, from the 25th to the 75th percentile. {_FITTED}")
     grouped = [view.exposures[line.exposure] for line in lines if line.kind == "categories"]
     if view.counts_groups and any(about.handling == "modelled" for about in grouped):
-        notes.append("A non-detect counts towards each group by its chance of lying there.")
+        given = ", given its outcome" * any(np.isfinite(line.events) for line in lines)
+        notes.append(f"A value that was not measured counts towards each group by its chance of lying there{given}.")
     if any(len(view.groups[line.exposure]) < settings.group_count for line in lines if line.kind == "reference"):
         notes.append("Groups that a limit or equal values leave indistinguishable are merged.")
     shown = (view.exposures[line.exposure] for line in lines if line.exposure)
@@ -181,7 +182,8 @@ def multiplicity(view: View) -> str:
     how, terms = view.settings.adjustment or "", view.of(view.method, view.estimates)["p_adjusted"].count()
     if view.tables["tests"].empty:
         return adjustment(how, terms, "exposure")
-    return adjustment(how, None, "exposure") + " The coefficients, and each kind of test, were adjusted separately."
+    others = "Each exposure counted once, by its slope, trend or curve. Other p-values were adjusted by their kind."
+    return f"{adjustment(how, None, 'exposure')} {others}"
 
 
 def _steps(view: View) -> dict[str, float]:

@@ -183,6 +183,8 @@ def _estimation(view: View) -> Iterator[str]:
             f"We drew {count:,} completed data sets, each from a bootstrap replicate of both stages, with every "
             "non-detect drawn within its own limits given the covariates, the other exposures and the outcome."
         )
+        if view.settings.cluster:
+            yield "The draws allowed for a random intercept per cluster."
 
 
 def _joint(view: View, method: str) -> str:
@@ -270,7 +272,8 @@ def _inference(view: View) -> Iterator[str]:
     if ((own["replicates"] == 0) & own["std_error"].notna()).any():
         yield f"For an exposure with nothing to be modelled, standard errors were {errors} with every method."
     if view.confidence:
-        reference = f", from {t_distribution(account)}" if account.has_design else ""
+        rows_differ = bool((view.of(view.method, view.estimates)["n"] < view.details.outcome.rows).any())
+        reference = f", from {t_distribution(account, rows_differ)}" if account.has_design else ""
         yield f"Intervals are {exact_percent(view.confidence)} Wald intervals{reference}."
     if (view.of(view.method, view.tables["tests"])["df"] > 1).any() and (view.details.resampled or account.has_design):
         yield "Tests of several coefficients used the adjusted Wald F statistic (Korn and Graubard 1990)."

@@ -34,7 +34,7 @@ def opening(view: View) -> list[str]:
         ]
     if view.confidence is None:
         sentences.append("There are no confidence intervals, so nothing can be said about chance.")
-    return [*sentences, *_interactions(view)]
+    return [*sentences, *_joint_interaction(view, joint), *_interactions(view)]
 
 
 def size(view: View, method: str | None = None) -> str:
@@ -103,6 +103,18 @@ def _tested(view: View, line: Line, tests: dict[str, str]) -> str:
     return f" ({'; '.join(made)}{unadjusted})" if made else ""
 
 
+def _joint_interaction(view: View, joint: Line | None) -> list[str]:
+    """It is given where the joint effect is the headline, and wherever it is clear."""
+    table = view.of(view.method, view.tables["joint_effect"])
+    p = table.loc[table["term"] == JOINT_TERM, "p_interaction"].max()
+    if not joint or not (p < view.threshold or (p >= 0 and view.named("scores"))):
+        return []
+    verdict = "differed" if p < view.threshold else "did not differ clearly"
+    return [
+        f"The joint effect {verdict} by {view.label(view.settings.modifier or '')} ({p_equals(p)} for interaction)."
+    ]
+
+
 def _interactions(view: View) -> list[str]:
     tests = view.of(view.method, view.tables["tests"])
     tests = tests[(tests["test"] == "interaction") & tests["p_value"].notna()].sort_values("p_value")
@@ -117,4 +129,4 @@ def _interactions(view: View) -> list[str]:
     rule = f"{'adjusted ' * bool(view.settings.adjustment)}p < {threshold:g} for interaction"
     if differing := [view.marked_label(name) for name in tests.loc[judged < threshold, "exposure"]]:
         return [f"The association differed by {modifier} for {sentence_list(differing, _MOST_NAMED)} ({rule})."]
-    return [f"No association differed clearly by {modifier} (none had {rule})."]
+    return [f"No single exposure's association differed clearly by {modifier} (none had {rule})."]
