@@ -1,13 +1,10 @@
 """How a measurement was corrected since the laboratory reported it, so that a report can say so."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from lodlib.config.selection import Label
-
-_UNIT = r"\s*[(\[]([^()\[\]]*/[^()\[\]]*|pp[mbt]|[mµunp]M|%)[)\]]"
 
 
 @dataclass(frozen=True)
@@ -17,9 +14,10 @@ class Correction:
     factor: float
 
     def relabelled(self, label: Label) -> Label:
-        """A data file's label, without the unit that no longer holds."""
-        done = "corrected" if self.divisor or self.reference_gravity else "converted"
-        return replace(label, label=label.label and f"{re.sub(_UNIT, '', label.label)} ({done})")
+        """A data file's label may name a unit, which holds only with the arithmetic after it."""
+        steps = f" × {self.factor:g}" * (self.factor != 1) + f" / {self.divisor}" * bool(self.divisor)
+        steps += ", corrected for specific gravity" * bool(self.reference_gravity)
+        return replace(label, label=label.label and label.label + steps)
 
 
 def corrections_in(specs: Mapping[str, Mapping[str, Any]]) -> dict[str, Correction]:

@@ -57,13 +57,14 @@ def censored(logs):
     return np.where(values < limit, f"<{limit}", values.astype(str))
 
 
-def test_the_sets_allow_for_a_spread_that_varies_with_the_exposure(glm):
+@pytest.mark.parametrize("slope", [0, -0.4, 0.4])
+def test_a_spread_that_varies_with_an_exposure_is_warned_of(glm, slope):
     rng = np.random.default_rng(3)
-    a = rng.normal(size=20_000)
-    data = pd.DataFrame({"A": censored(a), "y": 0.5 * a + np.exp(-0.4 * a) * rng.normal(size=len(a))})
-    sets = glm(data, exposures=["A"], covariates=[], imputations=3).tables["imputations_sas"]
-    slopes = [np.polyfit(np.log(own.A), own.y, 1)[0] for _, own in sets.groupby("_Imputation_")]
-    assert abs(np.mean(slopes) - np.polyfit(a, data.y, 1)[0]) < 0.02
+    a = rng.normal(size=2000)
+    data = pd.DataFrame({"A": censored(a), "y": 0.5 * a + np.exp(slope * a) * rng.normal(size=len(a))})
+    assert ("spread varies with A" in str(glm(data, exposures=["A"], covariates=[], imputations=2).warnings)) == bool(
+        slope
+    )
 
 
 @pytest.mark.parametrize("correlation", [0.6, 1.0], ids=["at each visit", "once per person"])

@@ -101,6 +101,10 @@ def test_doubtful_rows_are_warned_of(content, row):
     assert not read(keep_rows=[row]).warnings and not read(skip_rows=[row]).warnings
 
 
+def test_a_summary_is_told_from_samples_that_start_like_it():
+    assert len(read(HEADER + SAMPLES.replace("S", "Meadow ") + "Mean,,4,4\n").frame) == 8
+
+
 def test_samples_that_mention_a_limit_are_samples():
     table = read("id,note,Hg\nS1,LOD raised by dilution,1\nS2,,2\nS3,,3\nS4,mean of two,4\n")
     assert (len(table.frame), table.warnings) == (4, [])

@@ -220,7 +220,7 @@ def test_the_report_counts_the_clusters_of_a_subset(data, tmp_path):
     assert "200 clusters (person). Of these clusters, 150 had an analysed" in page_text(result, tmp_path)[0]
 
 
-def test_a_corrected_measurement_loses_its_files_unit_and_the_methods_say_what_was_done(data, tmp_path):
+def test_a_corrected_measurement_has_the_arithmetic_in_its_label_and_the_methods_say_what_was_done(data, tmp_path):
     labels = {"a": "Arsenic (ug/L)", "w": "Creatinine (mg/dL)"}
     data.to_stata(tmp_path / "study.dta", variable_labels=labels, write_index=False)
     measurements = {"a": {"limit": 0.7, "divide_by": "w", "multiply_by": 100}}
@@ -228,5 +228,5 @@ def test_a_corrected_measurement_loses_its_files_unit_and_the_methods_say_what_w
         tmp_path / "study.dta", measurements, outcome="y", exposures=["a"], methods=["substitute_lod"]
     )
     text = page_text(result, tmp_path)[0]
-    assert "ug/L" not in text
-    assert "For Arsenic (corrected), the laboratory's values and limits were divided by Creatinine (mg/dL) and" in text
+    assert text.count("ug/L") == text.count("Arsenic (ug/L) × 100 / w") > 0
+    assert "the laboratory's values and limits were divided by Creatinine (mg/dL) and multiplied by 100." in text

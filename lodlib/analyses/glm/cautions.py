@@ -10,6 +10,7 @@ from lodlib.analyses.glm.answers import Fitted
 from lodlib.analyses.glm.details import Residuals
 from lodlib.analyses.glm.forms import Form
 from lodlib.analyses.glm.gathering import Caution
+from lodlib.analyses.glm.imputation_cautions import of_imputations
 from lodlib.analyses.glm.inference import Inference
 from lodlib.analyses.glm.models import BY_LEVEL, MAIN, TREND, Layout, outcome_model
 from lodlib.analyses.glm.panel import Panel
@@ -142,13 +143,8 @@ def of_panel(
                 "include it, raise triage.dichotomize_above."
             )
             yield Caution("indicator in group", text)
-    for name in indicators if settings.imputations else ():
-        text = f"{labels.of(name)} is rarely detected, so its imputed values rest almost wholly on an assumed tail."
-        if name not in panel.imputable() and name not in panel.modelled:
-            text = (
-                f"{labels.of(name)} is detected too rarely to be imputed, and stays blank in the completed data sets."
-            )
-        yield Caution("imputed indicator", f"{text} In later models, use whether it was detected.", aside=True)
+    if settings.imputations:
+        yield from of_imputations(panel, layout, labels)
     if isinstance(panel.cohort.outcome, Counts):
         yield from _overdispersed(panel, layout, settings)
 

@@ -1,6 +1,6 @@
 """Make the imputed values of a cluster's rows as alike as its measured ones, which a mixed model relies on.
 
-Each row comes with candidates, drawn as if it stood alone. Of the exposures and the outcome, let k be those that are
+Candidates for a row are drawn as if it stood alone. Of the exposures and the outcome, let k be those that are
 constant within clusters, and v the others. A working model adds random intercepts:
 
     v_ij = Gamma' (covariates_ij, k_i) + a_i + e_ij,   a ~ N(0, B),   e ~ N(0, W)
@@ -9,55 +9,57 @@ A sweep estimates Gamma, B and W from the completed rows, and draws a. It then p
 of its density given a to its density alone. A cluster's first row picks k for all of them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
 
-_SWEEPS = 20
+_SWEEPS = 30
+_CANDIDATES = 24  # for each row in each sweep
 _FEWEST_REPEATS = 5  # per variable, to estimate W
 
 
 def draw_in_clusters(
     values: np.ndarray,
     rows: np.ndarray,
-    candidates: np.ndarray,
+    draw_alone: Callable[[np.ndarray, int], np.ndarray],
     covariates: np.ndarray,
     clusters: np.ndarray,
     weights: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """`values` (n, d) completed. They hold the limits in `rows` (m,), which have the `candidates` (m, C, d)."""
+    """`values` (n, d) completed. They hold the limits in `rows`. `draw_alone(rows, C)` is (rows, C, d)."""
     _, first, clusters = np.unique(clusters, return_index=True, return_inverse=True)
     constant = (values == values[first[clusters]]).all(axis=0)
-    sizes, leads = np.bincount(clusters), np.isin(rows, first)
-    values = values.copy()
+    sizes, leads = np.bincount(clusters)[:, None], np.isin(rows, first)
+    picked = values.copy()
+    picked[rows] = draw_alone(rows, 1)[:, 0]
 
-    def take(some: np.ndarray, chosen: np.ndarray) -> None:
-        values[rows[some]] = candidates[np.flatnonzero(some), chosen]
-        values[:, constant] = values[first[clusters]][:, constant]
+    def completed() -> np.ndarray:
+        return np.where(constant, picked[first[clusters]], picked)
 
-    take(np.ones(len(rows), bool), np.zeros(len(rows), int))
-    enough = len(values) - len(first) >= _FEWEST_REPEATS * values.shape[1] and len(first) > _FEWEST_REPEATS
+    enough = len(values) - len(first) >= _FEWEST_REPEATS * values.shape[1]
     for _ in range(_SWEEPS if enough and not constant.all() else 0):
-        model = _WorkingModel.fit(values, constant, covariates, clusters, weights)
-        ratio, n = model.variance_ratios, sizes[:, None]
-        totals = _totals(model.residuals(values), clusters)
-        intercepts = (ratio * totals + np.sqrt(ratio * (1 + n * ratio)) * rng.normal(size=totals.shape)) / (
-            1 + n * ratio
-        )
-        for some in (leads, ~leads):
-            own, cluster, residuals = rows[some], clusters[rows[some]], model.residuals(values)
-            moves = candidates[some] - values[own, None]
+        model = _WorkingModel.fit(completed(), constant, covariates, clusters, weights)
+        ratio, totals = model.variance_ratios, _totals(model.residuals(completed()), clusters)
+        variance = ratio / (1 + sizes * ratio)
+        intercepts = variance * totals + np.sqrt(variance) * rng.normal(size=totals.shape)
+        for own, are_first in ((rows[leads], True), (rows[~leads], False)):
+            # With the last pick among them, a few candidates leave the target distribution as it is.
+            candidates = np.concatenate([picked[own, None], draw_alone(own, _CANDIDATES)], axis=1)
+            values, cluster = completed(), clusters[own]
+            residuals, moves = model.residuals(values), candidates - values[own, None]
             alone = residuals[own, None] + moves @ model.whitener
             shift = moves[..., constant] @ model.whitener[constant]  # of all the cluster's residuals, if k moves
-            errors = residuals - intercepts[clusters]
-            misfit = (alone - intercepts[cluster, None] - (0 if some is leads else shift)) ** 2 - alone**2 / (1 + ratio)
-            if some is leads:
+            misfit = (alone - intercepts[cluster, None] - shift * (not are_first)) ** 2 - alone**2 / (1 + ratio)
+            if are_first:
+                errors = residuals - intercepts[clusters]
                 others = _totals(errors, clusters)[cluster] - errors[own]
-                misfit += shift * (2 * others[:, None] + (n[cluster, None] - 1) * shift)
-            take(some, np.argmax(rng.gumbel(size=moves.shape[:2]) - misfit.sum(axis=2) / 2, axis=1))
-    return values
+                misfit += shift * (2 * others[:, None] + (sizes[cluster, None] - 1) * shift)
+            chosen = np.argmax(rng.gumbel(size=moves.shape[:2]) - misfit.sum(axis=2) / 2, axis=1)
+            picked[own] = candidates[np.arange(len(own)), chosen]
+    return completed()
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,13 @@ f is the outcome's working density. Draws that ignored the outcome would pull la
 placed anew for every set and row, so the draws are continuous. Rows that share a cluster are drawn together.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from lodlib.errors import NotEstimableError
-from lodlib.estimators.outcomes import Gaussian, Survival
+from lodlib.estimators.outcomes import Survival
 from lodlib.estimators.sampling import Replicate, Sampling
 from lodlib.estimators.two_stage.bootstrap import NEWTON_STEP, Resampler
 from lodlib.estimators.two_stage.clustered_draws import draw_in_clusters
@@ -20,12 +23,10 @@ from lodlib.estimators.two_stage.likelihood import node_posterior
 from lodlib.estimators.two_stage.methods import by_copula
 from lodlib.estimators.two_stage.nodes import KNOWN, Nodes
 from lodlib.estimators.two_stage.outcome_model import OutcomeModel
-from lodlib.estimators.two_stage.spread import gaussian_posterior
 
 # A row that a draw leaves out keeps a twentieth of its weight, so that it and its categories stay in the fit.
 _SHRINK = 0.95
 _POINTS, _POINTS_IN_MANY_ROWS, _MANY_ROWS = 512, 128, 20_000
-_CANDIDATES, _CANDIDATE_NUMBERS = (16, 128), 1_000_000  # for a row in a cluster: the fewest and most; and in all
 
 
 def draw_exposures(resampler: Resampler, model: OutcomeModel, sampling: Sampling, count: int, seed: int) -> np.ndarray:
@@ -42,26 +43,22 @@ def draw_exposures(resampler: Resampler, model: OutcomeModel, sampling: Sampling
         if np.isnan(fit.coefficients).any():
             raise NotEstimableError("a coefficient of the outcome model is not estimable")
         nodes = task.nodes(task.quadrature(_POINTS if n < _MANY_ROWS else _POINTS_IN_MANY_ROWS, rng), whole.importance)
-        at_nodes, weights = model.columns_at(nodes), task.exposures.weights
-        if isinstance(model.outcome, Gaussian) and model.terms:
-            posterior = gaussian_posterior(model, at_nodes, fit, weights)
-        else:
-            posterior = node_posterior(model, at_nodes, fit)
+        posterior = node_posterior(model, model.columns_at(nodes), fit)
+        draw = partial(_deviations, nodes, np.concatenate([[0.0], np.cumsum(posterior, dtype=float)]), rng)
         if np.bincount(sampling.units).max() == 1:
-            draws[number] = model.values + _candidates(nodes, posterior, np.arange(n), 1, rng)[:, 0].T
+            draws[number] = model.values + draw(np.arange(n), 1)[:, 0].T
         else:
-            draws[number] = _in_clusters(model, task.exposures, nodes, posterior, sampling.units, rng)
+            draws[number] = _in_clusters(model, task.exposures, draw, sampling.units, rng)
     return draws
 
 
-def _candidates(
-    nodes: Nodes, posterior: np.ndarray, rows: np.ndarray, count: int, rng: np.random.Generator
+def _deviations(
+    nodes: Nodes, running: np.ndarray, rng: np.random.Generator, rows: np.ndarray, count: int
 ) -> np.ndarray:
-    """(rows, count, p) the deviations at nodes that are drawn from each row's `posterior`."""
-    running, first = np.concatenate([[0.0], np.cumsum(posterior, dtype=float)]), nodes.first[rows, None]
+    """(rows, count, p) at nodes that are drawn from each row's posterior. `running` is its running total."""
+    first = nodes.first[rows, None]
     before, after = running[first], running[nodes.first[rows + 1, None]]
-    evenly = (np.arange(count) / count + rng.random((len(rows), 1))) % 1
-    drawn = np.searchsorted(running, before + evenly * (after - before), "right") - 1
+    drawn = np.searchsorted(running, before + rng.random((len(rows), count)) * (after - before), "right") - 1
     within, start = (drawn - first).clip(0, nodes.counts[rows, None] - 1), nodes.start.T[rows, None]
     return np.where(start != KNOWN, nodes.deviations[(start != KNOWN) * (start + within[..., None])], 0.0)
 
@@ -69,19 +66,21 @@ def _candidates(
 def _in_clusters(
     model: OutcomeModel,
     exposures: Exposures,
-    nodes: Nodes,
-    posterior: np.ndarray,
+    deviations: Callable[[np.ndarray, int], np.ndarray],
     clusters: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(p, n) one completed set."""
-    outcome, (p, n), rows = model.outcome, model.values.shape, np.flatnonzero(~exposures.complete)
+    outcome, (p, n) = model.outcome, model.values.shape
     low, high = outcome.response()
     responses = [np.where(np.isfinite(low), low, high), *[outcome.y] * isinstance(outcome, Survival)]
     values = np.column_stack([*model.values, *responses])
-    count = int(np.clip(_CANDIDATE_NUMBERS / (values[rows].size + 1), *_CANDIDATES))
-    candidates = np.repeat(values[rows, None], count, axis=1)
-    candidates[..., :p] += _candidates(nodes, posterior, rows, count, rng)
+
+    def draw_alone(rows: np.ndarray, count: int) -> np.ndarray:
+        candidates = np.repeat(values[rows, None], count, axis=1)
+        candidates[..., :p] += deviations(rows, count)
+        return candidates
+
     exact = np.delete(model.design, [column for term in model.terms for column in term.columns], axis=1)
-    covariates = np.column_stack([np.ones(n), exact, exposures.covariates])
-    return draw_in_clusters(values, rows, candidates, covariates, clusters, exposures.weights, rng)[:, :p].T
+    covariates, rows = np.column_stack([np.ones(n), exact, exposures.covariates]), np.flatnonzero(~exposures.complete)
+    return draw_in_clusters(values, rows, draw_alone, covariates, clusters, exposures.weights, rng)[:, :p].T

@@ -65,9 +65,10 @@ class _Edges:
         return self.fits(at, column, pattern) and is_word(row[column]) and self.is_rare(at, column, most)
 
     def fits(self, at: int, column: int, pattern: re.Pattern[str]) -> bool:
-        """Unless most rows start with the same letters, as the samples MDL 1, MDL 2 and so on do."""
+        """Unless most rows go on from the same word, as the samples MDL 1, MDL 2 and so on do."""
         cell = self.rows[at][column]
-        alike = sum(row[column][:3] == cell[:3] for row in self.rows.values())
+        start = re.match(r"[A-Za-z]+[ _](?=.)", cell)
+        alike = sum(row[column].startswith(start[0]) for row in self.rows.values()) if start else 0
         is_usual = alike > max(len(self.rows) / 2, _EDGE / 2) or alike == len(self.rows)
         return not is_usual and pattern.fullmatch(fold(cell).rstrip(":")) is not None
 

@@ -48,7 +48,7 @@ def _could_be_key(column: pd.Series) -> bool:
 
 def _counts_rows(tables: Sequence[Table], name: str) -> bool:
     """Row numbers match in any two files, whoever is in them. R and pandas write them without a name."""
-    if re.fullmatch("|".join([*SAMPLE_NAMES[:2], ".*id"]), plain(name)):
+    if re.fullmatch("|".join([*SAMPLE_NAMES[:2], ".*id|(id|subject|patient|participant).*"]), plain(name)):
         return False
     columns = [table.frame[table.column(name)] for table in tables]
     return all(each.dtype.kind in "iuf" and each.iloc[0] in (0, 1) and (np.diff(each) == 1).all() for each in columns)

@@ -46,7 +46,8 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
     rows += [pd.Index(code).get_indexer(everyone) for code in codes[1:]]
     joined = _side_by_side([reordered(table, at) for table, at in zip(tables, rows, strict=True)], keys)
     kept, fewest = len(np.unique(everyone)), min(len(np.unique(code)) for code in codes)
-    if kept < (1 - _LARGE_LOSS) * fewest:
+    are_text = any(table.frame[key].dtype.kind == "O" for table in tables for key in keys)  # which can be misspelt
+    if are_text and kept < (1 - _LARGE_LOSS) * fewest:
         joined.warnings.append(
             f"Only {kept:,} values of {listing(keys)} are in all of the joined files, although each file has at least "
             f"{fewest:,}. The other rows were left out. Check that the files write {listing(keys)} in the same way."
@@ -252,7 +253,8 @@ def _side_by_side(tables: list[Table], keys: list[str]) -> Table:
                     f" {describe_key(table, keys, differing.argmax())}. Give one another name: `{{file: ...,"
                     f" rename: {{{name}: other_name}}}}`."
                 )
-                if differing.mean() > 0.5 and column.is_unique and column.isin(owner.frame[name]).all():
+                are_names = column.dtype.kind == "O" and column.is_unique
+                if are_names and differing.mean() > 0.5 and column.isin(owner.frame[name]).all():
                     joined.warnings.append(
                         f"{owner.name} and {table.name} have the same values of {name!r}, but not in the rows that "
                         f"{listing(keys)} pairs. If {name!r} identifies the samples, name it in data.join_on."

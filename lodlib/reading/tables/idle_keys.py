@@ -31,7 +31,7 @@ def idle_keys(source: Source) -> list[str]:
 
 
 def _fits(key: str, file: Source) -> bool:
-    if "fixed_width" in file and key in ("separator", "keep_rows"):
+    if "fixed_width" in file and key == "separator":
         return False
     return format_of(file["file"]) in _ONLY_FOR[key]
 

@@ -155,5 +155,6 @@ def _assumptions(view: View) -> list[Block]:
             "with curves, interactions, covariates or clusters that this one lacks, is pulled towards it, the more "
             "so the more values are hidden."
         )
+        text += " So is a straight line through an exposure that is grouped here." * bool(view.groups)
         found += [Heading("What the exported imputations assume"), Paragraph(text)]
     return found

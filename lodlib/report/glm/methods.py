@@ -184,7 +184,7 @@ def _estimation(view: View) -> Iterator[str]:
             "non-detect drawn within its own limits given the covariates, the other exposures and the outcome."
         )
         if view.settings.cluster:
-            yield "The draws allowed for a random intercept per cluster."
+            yield "Given enough repeated observations, the draws allow for a random intercept per cluster."
 
 
 def _joint(view: View, method: str) -> str:
