@@ -65,8 +65,9 @@ def maximise(objective: Objective, start: np.ndarray, tolerance: float = TIGHT) 
         informed = size > _FLAT * largest
         covariance = (directions[:, informed] / size[informed]) @ directions[:, informed].T
         step = covariance @ gradient
-        if step @ step * largest < tolerance or step @ gradient < 1e-16:
-            if (curvature[informed] < 0).any():
+        is_saddle = (curvature[informed] < 0).any()  # a loose tolerance must not stop there
+        if step @ step * largest < (TIGHT if is_saddle else tolerance) or step @ gradient < 1e-16:
+            if is_saddle:
                 break
             return Maximum(parameters + step, rows, covariance, directions[:, ~informed])
         for _ in range(40):

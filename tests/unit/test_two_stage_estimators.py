@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 from lodlib import NotEstimableError
 from lodlib.estimators.cox import Profile
+from lodlib.estimators.newton import maximise
 from lodlib.estimators.outcomes import Binary, CensoredGaussian, Counts, Gaussian, Risk, Survival
 from lodlib.estimators.sampling import Replicate, Sampling
 from lodlib.estimators.shapes import Line, Spline, Steps
@@ -400,3 +401,10 @@ def test_sampling_reaches_the_tail_that_an_outlying_outcome_points_to():
     every_atom = Atoms.of(exposures, stage.fit).nodes(quadrature, sampled.importance, np.inf)
     exact = task.fit(every_atom, sampled.basis, sampled.outcome.coefficients, 1.0)
     assert np.abs((sampled.outcome.coefficients - exact.coefficients) / exact.naive_errors).max() < 0.02
+
+
+def test_newtons_method_goes_on_from_near_a_minimum_however_loose_its_tolerance():
+    def cosine(x):
+        return np.cos(x), -np.sin(x), -np.diag(np.cos(x))
+
+    assert np.cos(maximise(cosine, np.array([3.0]), tolerance=0.1).parameters[0]) > 0.999
