@@ -2,11 +2,13 @@
 
 import cProfile
 import pstats
+import statistics
 
 import cpm_speed
 import glm_speed
 
 FILES = ["speed_p7_n252.csv", "speed_p10_n400.csv", "speed_p2_n400.csv"]
+ROUNDS = 5
 PARTS = {
     "First stage": "fit_first_stage",
     "Quantile functions and correlations": "fit_copula",
@@ -21,19 +23,23 @@ def table(header, rows):
     print(flush=True)
 
 
-def replicates(baselines):
+def replicates():
+    """Print the table, and return each file's baseline. The two take turns, since a machine's speed drifts."""
     cases = [(file, method, "Gaussian") for file in FILES for method in ("two_stage_copula", "two_stage_marginal")]
     cases += [(FILES[2], "two_stage_joint_km", "Gaussian")]
     cases += [(FILES[0], "two_stage_copula", outcome) for outcome in ("binary", "Cox")]
-    rows = []
-    for file, method, outcome in cases:
-        seconds, baseline = (
-            glm_speed.replicate_seconds(glm_speed.replicator_for(file, method, outcome), 100),
-            baselines[file],
-        )
-        times = [f"{baseline:.2f} s", f"{1000 * seconds:.2f} ms", f"{baseline / seconds:,.0f} times"]
-        rows.append([file, method, outcome, *times])
+    replicators = {case: glm_speed.replicator_for(*case) for case in cases}
+    timed = {key: [] for key in [*FILES, *cases]}
+    for file in FILES * ROUNDS:
+        timed[file].append(glm_speed.baseline(file))
+        for case in (case for case in cases if case[0] == file):
+            timed[case].append(glm_speed.replicate_seconds(replicators[case], 100))
+    seconds, rows = {key: statistics.median(times) for key, times in timed.items()}, []
+    for case in cases:
+        baseline, own = seconds[case[0]], seconds[case]
+        rows.append([*case, f"{baseline:.2f} s", f"{1000 * own:.2f} ms", f"{baseline / own:,.0f} times"])
     table(["Input", "Method", "Outcome", "Baseline", "One replicate", "Faster by"], rows)
+    return seconds
 
 
 def profile():
@@ -66,8 +72,7 @@ def whole_analyses(baseline):
 
 
 def main():
-    baselines = {file: glm_speed.baseline(file) for file in FILES}
-    replicates(baselines)
+    baselines = replicates()
     profile()
     whole_analyses(baselines[FILES[0]])
     cpm = cpm_speed.measure()

@@ -22,7 +22,6 @@ from lodlib.estimators.two_stage.copula import fit_copula
 from lodlib.estimators.two_stage.estimate import fit_two_stage
 from lodlib.estimators.two_stage.likelihood import node_posterior
 from lodlib.estimators.two_stage.methods import Method, StageOne, by_copula, by_joint_km, by_marginal
-from lodlib.estimators.two_stage.nodes import Nodes
 from lodlib.estimators.two_stage.outcome_model import OutcomeFit, OutcomeModel
 from lodlib.estimators.two_stage.thresholds import TAILS
 
@@ -45,10 +44,11 @@ def fit_two_stage_methods(
         stored = slopes.panels[panel.key]
         stage, failure = _stage_one(panel, stored, joint, settings)
         other_tails = [tail for tail in TAILS if diagnose and tail != settings.tail]
-        nodes = first_stage.distribution_nodes(stage, seed) if diagnose and stage and stage.copula else None
-        fitter = _Fitter(stage, failure, other_tails, seed, stored.forms, nodes)
+        fitter = _Fitter(stage, failure, other_tails, seed, stored.forms if diagnose else {})
         panels[panel.key] = fit_each(panel, stored, settings.two_stage_methods, settings.methods, fitter, lines)
-        if nodes and stage and stage.copula:
+        nodes = None
+        if diagnose and stage and stage.copula:
+            nodes = first_stage.distribution_nodes(stage, seed)
             expected.add(panel, nodes)
             residuals |= diagnostics.describe_residuals(panel, stage, drawn=MOST_DRAWN - len(residuals))
             rounded += [name for name, own in zip(panel.modelled, stage.exposures.rounding, strict=True) if own]
@@ -78,8 +78,7 @@ class _Fitter:
     failure: str
     other_tails: list[str]
     seed: int
-    forms: dict[str, Form]
-    nodes: Nodes | None  # that describe the non-detects
+    forms: dict[str, Form]  # whose groups are to be counted
 
     def __call__(self, panel: Panel, method: str, layout: Layout) -> Fit:
         if not panel.modelled:
@@ -112,9 +111,10 @@ class _Fitter:
         """Chances that ignored who is a case would spread the cases too evenly over the groups."""
         grouped = {name: form for name, form in self.forms.items() if form.groups}
         has_events = isinstance(model.outcome, Binary | Survival) and np.isfinite(fit.coefficients).all()
-        if not (grouped and self.nodes and has_events):
+        if not (grouped and has_events and self.stage and self.stage.copula):
             return {}
-        posterior = replace(self.nodes, weights=node_posterior(model, model.columns_at(self.nodes), fit))
+        nodes = first_stage.distribution_nodes(self.stage, self.seed)
+        posterior = replace(nodes, weights=node_posterior(model, model.columns_at(nodes), fit))
         return {
             name: form.counted(first_stage.distribution_of(panel, name, posterior)) for name, form in grouped.items()
         }
