@@ -15,6 +15,11 @@ import numpy as np
 FAY = 0.5
 
 
+def totals_by(groups: np.ndarray, values: np.ndarray, count: int = 0) -> np.ndarray:
+    """The sums of `values` (n, k) in each group, for at least `count` groups."""
+    return np.column_stack([np.bincount(groups, column, count) for column in values.T])
+
+
 @dataclass(frozen=True)
 class Sampling:
     weights: np.ndarray  # (n,) positive, with a mean of 1. They are never counts of rows
@@ -42,9 +47,9 @@ class Sampling:
 
     def covariance(self, influence: np.ndarray) -> np.ndarray:
         """The linearised covariance. `influence` (n, k) is each row's weighted score times the inverse information."""
-        totals = np.column_stack([np.bincount(self.units, column, len(self.strata)) for column in influence.T])
+        totals = totals_by(self.units, influence, len(self.strata))
         sizes = np.bincount(self.strata)
-        means = np.column_stack([np.bincount(self.strata, column) for column in totals.T]) / sizes[:, None]
+        means = totals_by(self.strata, totals) / sizes[:, None]
         deviations = totals - means[self.strata]
         return (deviations.T * (sizes / (sizes - 1))[self.strata]) @ deviations
 

@@ -44,16 +44,17 @@ def design_sentences(account: Account, words: Words) -> list[str]:
 def correction_sentences(account: Account, words: Words) -> Iterator[str]:
     for correction in dict.fromkeys(account.corrections.values()):
         names = [words.column(name) for name, own in account.corrections.items() if own == correction]
-        divisor = correction.divisor
-        if divisor:  # its own correction does not enter the ratio
-            divisor = f"{divisor}, as reported," if divisor in account.corrections else words.column(divisor)
-        steps = [
-            divisor and f"divided by {divisor}",
-            correction.reference_gravity and f"corrected to a specific gravity of {correction.reference_gravity:g}",
-            correction.factor != 1 and f"multiplied by {correction.factor:g}",
-        ]
-        done = " and ".join(step for step in steps if isinstance(step, str))
-        yield f"For {sentence_list(names, _MOST_NAMED)}, the laboratory's values and limits were {done.rstrip(',')}."
+        steps = []
+        if correction.divisor in account.corrections:  # its own correction does not enter the ratio
+            steps.append(f"divided by {correction.divisor}, as reported,")
+        elif correction.divisor:
+            steps.append(f"divided by {words.column(correction.divisor)}")
+        if correction.reference_gravity:
+            steps.append(f"corrected to a specific gravity of {correction.reference_gravity:g}")
+        if correction.factor != 1:
+            steps.append(f"multiplied by {correction.factor:g}")
+        done = " and ".join(steps).rstrip(",")
+        yield f"For {sentence_list(names, _MOST_NAMED)}, the laboratory's values and limits were {done}."
 
 
 def linearised_errors(account: Account) -> str:

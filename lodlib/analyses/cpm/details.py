@@ -31,7 +31,6 @@ class Model:
 class Details:
     account: Account
     scale: str  # of the outcome
-    clusters: int | None  # in the analysed rows, if the analysis names a cluster
     meanings: dict[str, Meaning]  # by term of the estimates
     typical: dict[str, str]  # the typical row, by column
     model: Model | None  # None if the method cpm was not asked for or is not estimable

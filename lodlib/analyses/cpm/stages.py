@@ -109,7 +109,6 @@ def analyse(prepared: Prepared, settings: Fit, seed: int, cores: int = 1, progre
     details = Details(
         account=replace(account, n_units=len(problem.sampling.strata)),
         scale=outcome.scale,
-        clusters=len(np.unique(problem.sampling.units)) if settings.cluster else None,
         meanings=dict(zip(design.names, design.meanings, strict=True)),
         typical={name: variable.typical_text for name, variable in covariates.variables.items()},
         model=model,

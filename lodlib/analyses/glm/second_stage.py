@@ -1,7 +1,7 @@
 """Stage 2 for each two-stage method, with what the bootstrap and the report need besides."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -40,12 +40,14 @@ def fit_two_stage_methods(
     lines, expected = estimate_lines(), diagnostics.ExpectedValues(prepared.sample.row_ids)
     panels, hazards, rounded, correlation = {}, {}, [], np.zeros((0, 0))
     residuals: dict[str, Residuals] = {}
+    groups: dict[str, list[Group]] = {}
     for panel in prepared.panels():
         stored = slopes.panels[panel.key]
         stage, failure = _stage_one(panel, stored, joint, settings)
         other_tails = [tail for tail in TAILS if diagnose and tail != settings.tail]
         fitter = _Fitter(stage, failure, other_tails, seed, stored.forms if diagnose else {})
         panels[panel.key] = fit_each(panel, stored, settings.two_stage_methods, settings.methods, fitter, lines)
+        groups |= fitter.groups
         nodes = None
         if diagnose and stage and stage.copula:
             nodes = first_stage.distribution_nodes(stage, seed)
@@ -55,7 +57,7 @@ def fit_two_stage_methods(
             correlation = correlation if panel.key else stage.copula.correlation
         if diagnose and stored.forms and isinstance(panel.cohort.outcome, Survival):
             hazards[panel.key] = diagnostics.hazard_statistics(panel, next(layouts(panel, stored.forms)), nodes)
-    return SecondStageFits(lines.table(), panels, residuals, correlation, rounded, hazards), expected.table()
+    return SecondStageFits(lines.table(), panels, residuals, correlation, rounded, hazards, groups), expected.table()
 
 
 def _stage_one(
@@ -79,6 +81,7 @@ class _Fitter:
     other_tails: list[str]
     seed: int
     forms: dict[str, Form]  # whose groups are to be counted
+    groups: dict[str, list[Group]] = field(default_factory=dict)  # filled by the first method that gives a fit
 
     def __call__(self, panel: Panel, method: str, layout: Layout) -> Fit:
         if not panel.modelled:
@@ -104,8 +107,9 @@ class _Fitter:
             tails,
         )
         n, errors = panel.size - fit.outcome.left_out, fit.outcome.naive_errors[reported]
-        found = Fit(method, layout.name, n, "", fit.outcome.coefficients, errors, integration=integration)
-        return replace(found, groups=self._groups(panel, model, fit.outcome)) if layout.name == MAIN else found
+        if layout.name == MAIN and not self.groups:
+            self.groups.update(self._groups(panel, model, fit.outcome))
+        return Fit(method, layout.name, n, "", fit.outcome.coefficients, errors, integration=integration)
 
     def _groups(self, panel: Panel, model: OutcomeModel, fit: OutcomeFit) -> dict[str, list[Group]]:
         """Chances that ignored who is a case would spread the cases too evenly over the groups."""

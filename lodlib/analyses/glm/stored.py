@@ -85,7 +85,6 @@ class Fit:
     covariance: np.ndarray | None = None  # of the reported ones, otherwise
     df: float = np.inf
     integration: Integration | None = None
-    groups: dict[str, list[Group]] = field(default_factory=dict)  # by exposure, counted in the light of the events
 
 
 @dataclass(frozen=True)
@@ -104,6 +103,7 @@ class SecondStageFits(Fits):
     correlation: np.ndarray
     rounded: list[str]
     hazard_statistics: dict[str, np.ndarray]  # by panel, for each reported coefficient of a Cox model
+    groups: dict[str, list[Group]]  # by exposure, counted in the light of the events
 
 
 @dataclass(frozen=True)

@@ -50,8 +50,7 @@ class Supplements:
             return np.where(np.isfinite(values), triage.in_data_units(values, panel.transform(name)), np.nan)
 
         terms = ["", *form.terms(name)] if form.shape == "categories" else [""] * len(form.groups)
-        groups = next((fit.groups[name] for fit in self.fits.panels[panel.key] if name in fit.groups), form.groups)
-        for group, term in zip(groups, terms, strict=True):
+        for group, term in zip(self.fits.groups.get(name, form.groups), terms, strict=True):
             low, high = in_units([group.low, group.high])
             self.categories.add(
                 exposure=name, group=group.name, term=term, low=low, high=high, rows=group.rows, events=group.events

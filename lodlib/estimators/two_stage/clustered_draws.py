@@ -15,6 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from lodlib.estimators.sampling import totals_by
+
 _SWEEPS = 30
 _CANDIDATES = 24  # for each row in each sweep
 _FEWEST_REPEATS = 5  # per variable, to estimate W
@@ -35,31 +37,29 @@ def draw_in_clusters(
     sizes, leads = np.bincount(clusters)[:, None], np.isin(rows, first)
     picked = values.copy()
     picked[rows] = draw_alone(rows, 1)[:, 0]
-
-    def completed() -> np.ndarray:
-        return np.where(constant, picked[first[clusters]], picked)
-
+    values = np.where(constant, picked[first[clusters]], picked)
     enough = len(values) - len(first) >= _FEWEST_REPEATS * values.shape[1]
     for _ in range(_SWEEPS if enough and not constant.all() else 0):
-        model = _WorkingModel.fit(completed(), constant, covariates, clusters, weights)
-        ratio, totals = model.variance_ratios, _totals(model.residuals(completed()), clusters)
+        model = _WorkingModel.fit(values, constant, covariates, clusters, weights)
+        ratio, totals = model.variance_ratios, totals_by(clusters, model.residuals(values))
         variance = ratio / (1 + sizes * ratio)
         intercepts = variance * totals + np.sqrt(variance) * rng.normal(size=totals.shape)
         for own, are_first in ((rows[leads], True), (rows[~leads], False)):
             # With the last pick among them, a few candidates leave the target distribution as it is.
             candidates = np.concatenate([picked[own, None], draw_alone(own, _CANDIDATES)], axis=1)
-            values, cluster = completed(), clusters[own]
+            cluster = clusters[own]
             residuals, moves = model.residuals(values), candidates - values[own, None]
             alone = residuals[own, None] + moves @ model.whitener
             shift = moves[..., constant] @ model.whitener[constant]  # of all the cluster's residuals, if k moves
             misfit = (alone - intercepts[cluster, None] - shift * (not are_first)) ** 2 - alone**2 / (1 + ratio)
             if are_first:
                 errors = residuals - intercepts[clusters]
-                others = _totals(errors, clusters)[cluster] - errors[own]
+                others = totals_by(clusters, errors)[cluster] - errors[own]
                 misfit += shift * (2 * others[:, None] + (sizes[cluster, None] - 1) * shift)
             chosen = np.argmax(rng.gumbel(size=moves.shape[:2]) - misfit.sum(axis=2) / 2, axis=1)
             picked[own] = candidates[np.arange(len(own)), chosen]
-    return completed()
+            values = np.where(constant, picked[first[clusters]], picked)
+    return values
 
 
 @dataclass(frozen=True)
@@ -75,15 +75,11 @@ class _WorkingModel:
         cls, values: np.ndarray, constant: np.ndarray, covariates: np.ndarray, clusters: np.ndarray, weights: np.ndarray
     ) -> "_WorkingModel":
         """By least squares, and the moments of the residuals within and between clusters."""
-        x, v, roots = (
-            np.column_stack([covariates, values[:, constant]]),
-            values[:, ~constant],
-            np.sqrt(weights)[:, None],
-        )
-        scale = np.abs(x).max(axis=0, initial=1e-300)
+        x, v = np.column_stack([covariates, values[:, constant]]), values[:, ~constant]
+        roots, scale = np.sqrt(weights)[:, None], np.abs(x).max(axis=0, initial=1e-300)
         gamma = np.linalg.lstsq(x / scale * roots, v * roots, rcond=1e-10)[0] / scale[:, None]
         residuals, sizes = v - x @ gamma, np.bincount(clusters)[clusters]
-        deviations = residuals - _totals(residuals, clusters)[clusters] / sizes[:, None]
+        deviations = residuals - totals_by(clusters, residuals)[clusters] / sizes[:, None]
         total = (residuals.T * weights) @ residuals / weights.sum()
         within = (deviations.T * weights) @ deviations / (weights @ (1 - 1 / sizes))
         ratios, axes = eigh(total - within, within + 1e-6 * np.diag(v.var(axis=0) + 1e-300))
@@ -93,7 +89,3 @@ class _WorkingModel:
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         return values @ self.whitener - self.fixed
-
-
-def _totals(values: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.bincount(clusters, column) for column in values.T])

@@ -162,15 +162,16 @@ def _odd_identifiers(grid: Grid, column: int, data: np.ndarray, is_first: bool) 
         return []
     odd = matches(cells, _SURELY_NO_NAME).copy()
     if is_first and not matches(cells[:1000], r"^[<>]|[0-9][.,][0-9]+$").any():  # else it holds results
-        forms = pc.replace_substring_regex(cells.fill_null(""), "[0-9]+", "0").to_numpy(zero_copy_only=False)
-        usual = forms[len(forms) // 2]  # such as S0 for S017
-        is_pattern = "0" in usual and (forms == usual).mean() > 0.6
-        unlike = forms != usual if is_pattern else forms == ""
+        forms = pc.replace_substring_regex(cells.fill_null(""), "[0-9]+", "0")
+        usual = forms[len(forms) // 2].as_py()  # such as S0 for S017
+        unlike = np.asarray(pc.not_equal(forms, usual))
+        if "0" not in usual or (~unlike).mean() <= 0.6:  # the identifiers have no pattern
+            unlike = ~grid.present[column, data]
         start, stop = np.argmin(unlike), len(data) - np.argmin(unlike[::-1])
         if not unlike[start:stop].any() and pc.count_distinct(cells[start:stop]).as_py() == stop - start:
             for edge in (slice(0, start), slice(stop, None)):
                 # After S017, rows C001 and C002 are samples too, but Q1 and Q3 beside SD are not.
-                if usual == "0" or 3 * sum("0" not in form for form in forms[edge]) >= len(forms[edge]):
+                if usual == "0" or 3 * sum("0" not in form for form in forms[edge].to_pylist()) >= len(forms[edge]):
                     odd[edge] |= np.array([not cell or is_word(cell) for cell in cells[edge].to_pylist()], bool)
     return data[odd].tolist()
 
@@ -212,10 +213,13 @@ def _headers_after_gaps(grid: Grid, data: np.ndarray, gaps: np.ndarray) -> list[
 
 def _samples_recur(grid: Grid, data: np.ndarray, header: int) -> bool:
     """Whether the rows after a repeated header have the names of those before it, in any order."""
-    before, after = (grid.columns[0].take(rows).to_pylist() for rows in (data[data < header], data[data > header][:3]))
-    if len(set(before[:3])) > 1 and before[:3] == after:
+    before, after = (grid.columns[0].take(rows) for rows in (data[data < header], data[data > header][:3]))
+    first = before[:3].to_pylist()
+    if len(set(first)) > 1 and first == after.to_pylist():
         return True
-    return len(set(before)) == len(before) > 2 and len(after) == 3 and set(after) <= set(before)
+    if len(after) < 3 or len(before) < 3 or not pc.all(pc.is_in(after, before)).as_py():
+        return False
+    return pc.count_distinct(before, mode="all").as_py() == len(before)
 
 
 def _shown(row: list[str]) -> str:

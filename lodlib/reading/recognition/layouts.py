@@ -4,6 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from lodlib.reading.cells import CENSORED, cells_in
 from lodlib.reading.table import Table
 
 VALUE = "conc|concentration|value|result|level"
@@ -54,7 +57,7 @@ def long_layout(table: Table) -> dict[str, Any] | None:
     if not {"analyte", "value"} <= roles.keys() or frame[roles["analyte"]].dtype.kind != "O":
         return None
     text = table.find(f"{roles['value']}C")  # CDISC's AVAL is blank or a substitute where AVALC has a sign
-    if text and frame[text].astype(str).str.match(r"\s*(?:[<>]|BL?[LO]?Q|ND\b)").any():
+    if text and np.isin(cells_in(frame[text], {}).kind, CENSORED).any():
         roles["value"] = text
     if not {"unit", "limit"} <= roles.keys():
         roles.pop("limit_unit", None)

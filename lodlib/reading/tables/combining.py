@@ -45,14 +45,19 @@ def join(tables: list[Table], names: list[str], source: Source) -> Table:
     rows = [np.flatnonzero(np.isin(codes[0], everyone))]
     rows += [pd.Index(code).get_indexer(everyone) for code in codes[1:]]
     joined = _side_by_side([reordered(table, at) for table, at in zip(tables, rows, strict=True)], keys)
-    kept, fewest = len(np.unique(everyone)), min(len(np.unique(code)) for code in codes)
-    are_text = any(table.frame[key].dtype.kind == "O" for table in tables for key in keys)  # which can be misspelt
-    if are_text and kept < (1 - _LARGE_LOSS) * fewest:
-        joined.warnings.append(
-            f"Only {kept:,} values of {listing(keys)} are in all of the joined files, although each file has at least "
-            f"{fewest:,}. The other rows were left out. Check that the files write {listing(keys)} in the same way."
-        )
+    if any(table.frame[key].dtype.kind == "O" for table in tables for key in keys):  # only text can be misspelt
+        joined.warnings.extend(_large_loss(keys, codes, everyone))
     return replace(joined, flow=flow, keys=list(dict.fromkeys([*keys, *tables[0].keys])))
+
+
+def _large_loss(keys: list[str], codes: list[np.ndarray], matched: np.ndarray) -> list[str]:
+    kept, fewest = len(np.unique(matched)), min(len(np.unique(code)) for code in codes)
+    if kept >= (1 - _LARGE_LOSS) * fewest:
+        return []
+    return [
+        f"Only {kept:,} values of {listing(keys)} are in all of the joined files, although each file has at least "
+        f"{fewest:,}. The other rows were left out. Check that the files write {listing(keys)} in the same way."
+    ]
 
 
 def with_keys(table: Table, names: list[str], config_key: str) -> Table:

@@ -108,8 +108,8 @@ class Effects:
                 "the first has the higher value; 0.5 is no association."
             )
         size = counted(self.view.rows(self.method)["n"].iloc[0], "observation")
-        if clusters := self.view.result.details.clusters:
-            size += f" in {counted(clusters, 'cluster')}"
+        if (account := self.view.result.details.account).cluster:
+            size += f" in {counted(account.n_analysed_units, 'cluster')}"
         caption = f"Associations with {self.view.outcome}, by {method_phrase(self.method)} ({size})."
         return Table.of_columns(caption, columns, (0, 1), note)
 

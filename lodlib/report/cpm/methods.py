@@ -63,8 +63,8 @@ def _described(method: str, view: View) -> str:
     values = "the log values" if view.result.details.scale == "log" else "the values"
     if method in _SUBSTITUTES:
         return f"linear regression of {values}, with non-detects set to their limit{_SUBSTITUTES[method]}"
-    clusters, rows = view.result.details.clusters, view.result.details.account.flow[-1].rows
-    random = " with a random intercept per cluster" if clusters and clusters < rows else ""
+    account = view.result.details.account
+    random = " with a random intercept per cluster" if account.n_analysed_units < account.flow[-1].rows else ""
     return {
         "cpm": f"a cumulative probability model with the {view.link} link (Liu et al., 2017), in which each censored "
         "value contributes the probability of lying in its own interval (Tian et al., 2022)",
